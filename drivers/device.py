@@ -6,7 +6,7 @@ from array import array
 from drivers.driver import Poll
 from drivers.fault_log import FaultLog
 from drivers.health import DISCONNECTED, OUTCOMES, DeviceHealth, Identity
-from drivers.scaling import ReportedFaultError
+from drivers.scaling import LinearScalings, ReportedFaultError
 from drivers.schedule import PollTimes
 from drivers.spec import DeviceSpec
 
@@ -27,6 +27,7 @@ class PolledDevice:
         self.failures = 0  # polls in a row that the device did not answer to the end
         self.counted_failures = 0  # the failures that count towards being offline and backed off
         self.times = PollTimes(spec.poll_interval)
+        self._linear = LinearScalings.of([point.scaling for point in spec.points])
         self._counts = dict.fromkeys(OUTCOMES, 0)
         self._silences = 0  # polls in a row with no answer at all
         self._online = False
@@ -109,6 +110,12 @@ class PolledDevice:
 
     def _publish(self, poll: Poll) -> list[str]:
         """Returns the faults of the points."""
+        values = self._linear.to_si(poll.raw) if self._linear else None
+        if values:
+            readings = [poll.read_at] * len(self.latest)
+            readings[::2] = values
+            self.latest = array("d", readings)
+            return []
         latest, slot = self.latest[:], 0
         faults: dict[str, list[str]] = {}
         for point, raw in zip(self.spec.points, poll.raw, strict=True):

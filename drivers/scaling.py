@@ -1,8 +1,9 @@
 """From the number that a device gives to a value in SI, or to the reason why there is none."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal, Protocol
+from typing import Any, Literal, Protocol, Self
 
 from drivers.rtd import Rtd
 
@@ -25,6 +26,10 @@ def check_fault_values(raw: float, fault_values: tuple[float, ...]) -> None:
 
 class Conversion(Protocol):
     """From a unit to SI."""
+
+    @property
+    def line(self) -> tuple[float, float] | None:
+        """Its scale and offset, if it is linear."""
 
     def to_si(self, value: float, /) -> float: ...
 
@@ -87,3 +92,29 @@ class Scaling:
         if not math.isfinite(value):
             raise ReportedFaultError("the value is not a possible one in its unit")
         return value
+
+
+class LinearScalings:
+    """The scalings of all the points of a device in one step, where each is a straight line."""
+
+    def __init__(self, terms: list[tuple[float, float, float, float]]) -> None:
+        self._terms = terms  # each point's scale and offset, and then those of its unit
+
+    @classmethod
+    def of(cls, scalings: Sequence[Scaling]) -> Self | None:
+        terms = []
+        for scaling in scalings:
+            line = scaling.conversion.line if scaling.conversion else (1.0, 0.0)
+            if line is None or scaling.loop or scaling.rtd or scaling.fault_values:
+                return None
+            terms.append((scaling.scale, scaling.offset, *line))
+        return cls(terms)
+
+    def to_si(self, numbers: Sequence[Any]) -> list[float] | None:
+        """To the last bit what each `Scaling` gives. None if a point may have a fault."""
+        pairs = zip(numbers, self._terms, strict=True)
+        try:
+            values = [(raw * a + b) * c + d for raw, (a, b, c, d) in pairs]
+        except TypeError:  # there is a reason in place of a number, or nothing
+            return None
+        return values if math.isfinite(sum(values)) else None

@@ -260,7 +260,7 @@ class PlainDecoder:
             layout += f"{start - end}x{_FORMATS[place.type]}"
             end = start + place.size
         self._unpack = struct.Struct(layout).unpack_from
-        self._positions = [in_order.index(place) for place in places]
+        self._positions = [] if in_order == list(places) else list(map(in_order.index, places))
         self._swapped = order in ("BADC", "CDAB")
 
     @classmethod
@@ -277,7 +277,7 @@ class PlainDecoder:
         except ValueError:
             return None
 
-    def decode(self, data: bytes) -> list[float] | None:
+    def decode(self, data: bytes) -> Sequence[float] | None:
         """None if a number has a magnitude that needs a closer look."""
         if self._swapped:
             pairs = array("H", data)
@@ -287,7 +287,7 @@ class PlainDecoder:
         for number in numbers:
             if number and not MIN_MAGNITUDE < abs(number) < MAX_MAGNITUDE:
                 return None
-        return [numbers[position] for position in self._positions]
+        return [numbers[position] for position in self._positions] if self._positions else numbers
 
 
 def _set_bits(status: Status, bits: tuple[tuple[int, str], ...], word: int) -> str | None:

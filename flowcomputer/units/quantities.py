@@ -61,6 +61,10 @@ class Conversion:
     offset: float = 0.0
     api_gravity: bool = False
 
+    @property
+    def line(self) -> tuple[float, float] | None:
+        return None if self.api_gravity else (self.scale, self.offset)
+
     def to_si(self, value: Value) -> Value:
         if self.api_gravity:
             return 141.5 * WATER_DENSITY_60F / (value + 131.5)

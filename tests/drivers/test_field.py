@@ -112,6 +112,8 @@ async def test_a_reported_fault_is_nan_at_once(tmp_path):
 @skipping_waits
 async def test_a_bug_in_one_poll_stops_no_other(tmp_path, caplog, error):
     class Broken:
+        line = None
+
         def to_si(self, value):
             raise error
 

@@ -24,12 +24,12 @@ def test_it_gives_what_a_decoder_of_each_point_gives(order, types, data):
     points = points_at(*(Place("input", at, kind, order) for at, kind in types.items()))
     numbers = PlainDecoder.of(points, [READ]).decode(data)
     if numbers is not None:
-        assert numbers == [PointDecoder(point, [READ]).decode([data]) for point in points]
+        assert list(numbers) == [PointDecoder(point, [READ]).decode([data]) for point in points]
 
 
 def test_it_reads_swapped_words_and_leaves_a_senseless_float_to_the_others():
     decoder = PlainDecoder.of(points_at(Place("input", 11, "float32", "CDAB")), [READ])
-    assert decoder.decode(bytes.fromhex("0000 0000 41c8").ljust(40)) == [25.0]
+    assert decoder.decode(bytes.fromhex("0000 0000 41c8").ljust(40)) == (25.0,)
     assert decoder.decode(bytes.fromhex("0000 41c8 0000").ljust(40)) is None
 
 
