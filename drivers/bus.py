@@ -26,14 +26,15 @@ class BusPoller:
         """`before` are those that had the same endpoint before a reload."""
         self.spec = spec
         self.driver = spec.driver()(spec)
+        self._timers = self.driver.timers = timers
         for poller in before:
             if type(poller.driver) is type(self.driver):
                 self.driver.carry_over(poller.driver)
         self._schedule = Schedule(clock)
-        self._timers = timers
         self._devices: Sequence[PolledDevice] = ()
         self._log = FaultLog(f"bus {spec.name}")
         self._wake_up: asyncio.Future[None] | None = None
+        self._wake_at = 0.0
         self._next_retry = 0.0
         self._next_open = 0.0
         self._drops = 0  # connections lost in a row, with no reply on any
@@ -42,13 +43,15 @@ class BusPoller:
         """Poll these from now on."""
         self._devices = devices
         self.driver.serve([device.spec for device in devices])
-        self._wake()
+        self._wake(self._wake_at)
 
     async def run(self) -> None:
-        self._now, self._task = asyncio.get_running_loop().time, asyncio.current_task()
+        loop = asyncio.get_running_loop()
+        self._now, self._task = loop.time, asyncio.current_task()
         try:
             while True:
-                self._wake_up = self._timers.at(self._next_due())
+                self._wake_up, self._wake_at = loop.create_future(), self._next_due()
+                self._timers.call_at(self._wake_at, self._wake)
                 await self._wake_up
                 self.driver.close_if_dead()
                 if self.driver.is_open or await self._open():
@@ -71,8 +74,8 @@ class BusPoller:
                 due = own
         return due if self.driver.is_open else max(due, self._next_open)
 
-    def _wake(self) -> None:
-        if self._wake_up and not self._wake_up.done():
+    def _wake(self, time: float) -> None:
+        if time == self._wake_at and self._wake_up and not self._wake_up.done():
             self._wake_up.set_result(None)
 
     async def _open(self) -> bool:

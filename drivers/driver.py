@@ -10,6 +10,7 @@ from typing import Generic, Self, TypeVar
 from drivers.health import Identity
 from drivers.scaling import ReportedFaultError
 from drivers.spec import BusSpec, DeviceSpec, PointSpec
+from drivers.timers import Timers
 
 AnyBus = TypeVar("AnyBus", bound=BusSpec)
 AnyDevice = TypeVar("AnyDevice", bound=DeviceSpec)
@@ -61,6 +62,8 @@ class PointReading:
 
 class Driver(ABC, Generic[AnyBus, AnyDevice]):
     """One bus's connection, in one protocol. It only ever reads, and blocks on nothing."""
+
+    timers: Timers  # those of all buses, while it is polled among them
 
     def __init__(self, bus: AnyBus, trace: Trace | None = None) -> None:
         self.bus = bus

@@ -4,7 +4,7 @@ import asyncio
 import selectors
 import time
 
-MIN_WAKE_INTERVAL = 0.001
+MIN_WAKE_INTERVAL = 0.002
 
 
 class _BatchingSelector(selectors.DefaultSelector):
@@ -29,5 +29,9 @@ class _BatchingSelector(selectors.DefaultSelector):
         return events
 
 
+class _PollingLoop(asyncio.SelectorEventLoop):
+    time = staticmethod(time.monotonic)  # a poll reads it eight times, so it gets no wrapper
+
+
 def polling_loop() -> asyncio.AbstractEventLoop:
-    return asyncio.SelectorEventLoop(_BatchingSelector())
+    return _PollingLoop(_BatchingSelector())

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cache
 
 PROMPT_RETRIES = 2  # at the next polls, so that two lost replies let no reading grow too old
 # From the start of one try to the next. It leaves room for a poll and a cycle in a recovery's 5 s.
@@ -46,12 +47,14 @@ class Schedule:
     def after_success(self, times: PollTimes, started: float) -> None:
         lead = self._lead(times)
         # The deadline that this poll served: its own, or a later one if it came that late.
-        served = self._last_deadline(times, started + lead)
-        if times.deadline is not None:
-            own = self._last_deadline(times, times.deadline + times.interval / 2)
-            missed = max(0, math.floor((started - times.due) / times.interval))
-            times.skipped += missed
-            served = own + missed * times.interval
+        if times.deadline is None:
+            served = self._last_deadline(times, started + lead)
+        else:
+            served = self._last_deadline(times, times.deadline + times.interval / 2)
+            if started - times.due >= times.interval:
+                missed = math.floor((started - times.due) / times.interval)
+                times.skipped += missed
+                served += missed * times.interval
         times.failing_since = math.inf
         times.deadline = served + times.interval
         times.due = times.deadline - lead
@@ -70,10 +73,15 @@ class Schedule:
         times.due = with_round if with_round > (started + latest) / 2 else latest
 
     def _lead(self, times: PollTimes) -> float:
-        margin = min(max(0.1 * self._clock.period, 0.005), 0.05)
-        steps = math.ceil((1.25 * self._round + margin) / LEAD_STEP)
+        steps = math.ceil((1.25 * self._round + _margin(self._clock.period)) / LEAD_STEP)
         return min(steps * LEAD_STEP, 0.9 * times.interval)
 
     def _last_deadline(self, times: PollTimes, time: float) -> float:
         anchor = self._clock.anchor
         return anchor + math.floor((time - anchor) / times.interval) * times.interval
+
+
+@cache
+def _margin(period: float) -> float:
+    """How long before a cycle the polls should have ended."""
+    return min(max(0.1 * period, 0.005), 0.05)

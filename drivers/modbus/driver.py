@@ -69,7 +69,8 @@ class ModbusDriver(Line, Driver[ModbusBusSpec, ModbusDeviceSpec]):
             poll.complete = reader.answered[position] = reply.answered
             if reply.outcome == OK:
                 replies[position] = reply.data
-                poll.read_at = min(poll.read_at, reply.sent_at)
+                if reply.sent_at < poll.read_at:
+                    poll.read_at = reply.sent_at
             elif reply.answered or position:
                 poll.faults.append(f"reading {request.read}: {reply.reason}")
             else:

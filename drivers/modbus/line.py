@@ -8,16 +8,18 @@ import asyncio
 import math
 import os
 import time
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 
 from drivers.driver import PortError, Trace
 from drivers.health import CORRUPT, DISCONNECTED, TIMEOUT
 from drivers.modbus.framing import Reply, Request, framer_of
 from drivers.modbus.spec import ModbusBusSpec
 from drivers.ports import Port, open_port
+from drivers.timers import Timers
 
 MAX_RECEIVED = 2048  # bytes kept of a line that never stops sending
 STRAY_FRAME_GAP = 0.02  # s of silence that ends a stray frame; USB may hold bytes for 16 ms
+TIMEOUT_STEP = 0.005  # s, so that requests that are sent together share a timer
 DEAD_CONNECTION = 2.0  # s without a byte since a request that timed out
 
 
@@ -28,12 +30,13 @@ class Line:
         self.bus = bus
         self.framer = framer_of(bus)
         self.now: Callable[[], float] = time.monotonic  # the event loop's clock, once open
+        self.timers = Timers()
         self._trace = trace
         self._port: Port | None = None
         self._descriptor = -1
         self._waiting: tuple[Request, asyncio.Future[Reply]] | None = None
-        self._deadline = 0.0
-        self._timer: asyncio.TimerHandle | None = None
+        self._sent_at = self._deadline = 0.0  # of that request
+        self._check_at = math.inf  # when the deadline is next looked at
         self._quiet_until = 0.0
         silences = bus.guard_time + bus.frame_gap + bus.connect_delay
         self._needs_quiet = silences > 0 or not self.framer.numbered
@@ -68,9 +71,6 @@ class Line:
         self._lose_port()
 
     def _lose_port(self) -> None:
-        if self._timer:
-            self._timer.cancel()
-            self._timer = None
         if self._port:
             self._loop.remove_reader(self._descriptor)
             self._port.close()
@@ -126,21 +126,19 @@ class Line:
         except TimeoutError:
             self._closes_after_reply = False
 
-    async def _exchange(self, request: Request) -> Reply:
-        if self._port is None:
-            return self._disconnected()
-        frame = self.framer.start(request)
+    def _exchange(self, request: Request) -> Awaitable[Reply]:
         future: asyncio.Future[Reply] = self._loop.create_future()
-        self._waiting = request, future
-        sent_at = self.now()
-        self._deadline = sent_at + self._min_wait + request.size * self._byte_time
+        if self._port is None:
+            future.set_result(self._disconnected())
+            return future
+        frame = self.framer.start(request)
+        self._waiting, self._sent_at = (request, future), self.now()
+        self._deadline = self._sent_at + self._min_wait + request.size * self._byte_time
         # One timer serves many requests, which is cheaper than one made and cancelled for each.
-        if self._timer is None or self._timer.when() > self._deadline:
+        if self._check_at > self._deadline + TIMEOUT_STEP:
             self._arm()
         self._send(frame)
-        reply = await future
-        reply.sent_at, reply.latency = sent_at, self.now() - sent_at
-        return reply
+        return future
 
     def _send(self, frame: bytes) -> None:
         if self._trace:
@@ -185,13 +183,15 @@ class Line:
             self._finish(reply)
 
     def _arm(self) -> None:
-        if self._timer:
-            self._timer.cancel()
-        self._timer = self._loop.call_at(self._deadline, self._expire)
+        self._check_at = (self._deadline // TIMEOUT_STEP + 1) * TIMEOUT_STEP
+        self.timers.call_at(self._check_at, self._expire)
 
-    def _expire(self) -> None:
-        self._timer = None
-        self._receive()  # if it is this process that was late, the reply is already here
+    def _expire(self, time: float) -> None:
+        if time != self._check_at:
+            return
+        self._check_at = math.inf
+        if self._waiting:  # if it is this process that was late, the reply is already here
+            self._receive()
         if self._waiting is None:
             return
         if self.now() < self._deadline:
@@ -206,6 +206,7 @@ class Line:
     def _finish(self, reply: Reply) -> None:
         if self._waiting:
             future, self._waiting = self._waiting[1], None
+            reply.sent_at, reply.latency = self._sent_at, self.now() - self._sent_at
             if not future.done():
                 future.set_result(reply)
 

@@ -11,11 +11,11 @@ from drivers import event_loop
 @pytest.mark.parametrize(
     ("since_wake", "timeout", "pauses"),
     [
-        (0.0004, None, [0.0006]),
-        (0.0004, 5.0, [0.0006]),
+        (0.0004, None, [0.0016]),
+        (0.0004, 5.0, [0.0016]),
         (0.0004, 0.0002, []),  # a timer is due sooner
         (0.0004, 0, []),
-        (0.002, None, []),
+        (0.003, None, []),
     ],
 )
 def test_only_a_wake_soon_after_another_is_put_off(monkeypatch, since_wake, timeout, pauses):
