@@ -23,6 +23,7 @@ NET = NET_BASE_VOLUME.key
 TIME_SLACK = 1e-6  # seconds; two sums of the same intervals differ by less
 _COMMON_KEYS = [total.amount.key for total in COMMON_TOTALS]
 OPTIONAL_KEYS = [total.amount.key for total in OPTIONAL_TOTALS.values()]
+assert _COMMON_KEYS + OPTIONAL_KEYS == _KEYS, "the optional totals must come last"
 
 
 class ByDirection(TypedDict):
@@ -141,13 +142,15 @@ def keys_of(values: Sequence[Sequence[float]]) -> list[str]:
 def by_direction(values: Sequence[Sequence[float]], keys: Sequence[str] = ()) -> ByDirection:
     """[direction][quantity] as JSON."""
     keys = keys or keys_of(values)
-    forward: Amounts = {}
-    reverse: Amounts = {}
-    for key, ahead, back in zip(_KEYS, *values, strict=True):
-        if key in keys:
-            forward[key] = ahead if isfinite(ahead) else None
-            reverse[key] = back if isfinite(back) else None
-    return {"forward": forward, "reverse": reverse}
+    return {"forward": _amounts(keys, values[0]), "reverse": _amounts(keys, values[1])}
+
+
+def _amounts(keys: Sequence[str], row: Sequence[float]) -> Amounts:
+    """Without their keys, the optional totals at the end of the row are left out."""
+    pairs = zip(keys, row, strict=False)
+    if isfinite(sum(row[: len(keys)])):
+        return dict(pairs)
+    return {key: amount if isfinite(amount) else None for key, amount in pairs}
 
 
 def totals_document(values: Floats, keys: Sequence[str] = ()) -> Totals:
