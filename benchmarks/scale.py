@@ -27,6 +27,7 @@ from flowcomputer.ledger.database import FILE_NAME
 from tests.support.programs import FLOWCOMPUTER
 
 SETTLING = 3.0
+TURNS = 9
 SCRAPE_INTERVAL = 5.0
 
 
@@ -52,7 +53,7 @@ async def bare_loop(ports, cycle, seconds):
 
 
 def measure(running, daemon, runs, cycle, seconds, disturbances=()):
-    """Prints one line, and returns the share of a core and whether the daemon kept up."""
+    """Prints one line. Returns the share of a core, that of reads lost, and if cycles kept time."""
     time.sleep(SETTLING)
     stop = threading.Event()
 
@@ -89,17 +90,25 @@ def measure(running, daemon, runs, cycle, seconds, disturbances=()):
         f" the hypervisor took {stolen:.2f} s",
         flush=True,
     )
-    return share, punctual >= 0.99 and not lost and not grown["cycle_overruns_total"]
+    return share, lost / cycles / runs, punctual >= 0.99 and not grown["cycle_overruns_total"]
 
 
 def cpu(folder, seconds, runs=100):
+    """The two take turns, since the speed of a virtual machine changes within a minute."""
+    bare, ours = [], []
     with plant(folder, runs, 0.1) as running:
         ports = [running.ports[f"port{number}"] for number in range(runs)]
-        baseline = asyncio.run(bare_loop(ports, 0.1, seconds))
-        print(f"bare pymodbus loop:  {baseline:6.1%} of a core")
-        with running.daemon() as daemon:
-            share, _ = measure(running, daemon, runs, 0.1, seconds)
-    print(f"the daemon takes {share / baseline:.2f} times the bare loop's CPU")
+        for _ in range(TURNS):
+            bare.append(asyncio.run(bare_loop(ports, 0.1, seconds / 3)))
+            print(f"bare pymodbus loop:  {bare[-1]:6.1%} of a core")
+            with running.daemon() as daemon:
+                ours.append(measure(running, daemon, runs, 0.1, seconds / 3)[0])
+    ratios = [share / baseline for share, baseline in zip(ours, bare, strict=True)]
+    print(
+        f"the daemon takes {statistics.mean(ours):.1%} and the bare loop"
+        f" {statistics.mean(bare):.1%}: {sum(ours) / sum(bare):.2f} times its CPU"
+        f" ({min(ratios):.2f} to {max(ratios):.2f} in single turns)"
+    )
 
 
 def disturbed(folder, seconds, runs=100):
@@ -172,9 +181,13 @@ def capacity(folder, seconds):
             with plant(place, runs, 0.1) as running, running.daemon() as daemon:
                 for thread in psutil.Process(daemon.pid).threads():
                     os.sched_setaffinity(thread.id, cores[:1])
-                if not measure(running, daemon, runs, 0.1, seconds)[1]:
-                    print(f"one core holds {runs - 100} runs at 10 Hz")
-                    return
+                simulated = cpu_seconds(running.simulator)
+                _, lost, punctual = measure(running, daemon, runs, 0.1, seconds)
+                devices = (cpu_seconds(running.simulator) - simulated) / (SETTLING + seconds)
+                print(f"      the simulated devices take {devices:.0%} of theirs")
+            if lost > 0.01 or not punctual:
+                print(f"at {runs} runs, over 1 % of the {'reads' if punctual else 'cycles'} fail")
+                return
     finally:
         os.sched_setaffinity(0, cores)
 
