@@ -59,6 +59,7 @@ class Stages:
             guest.shut_down()
 
     def processor(self) -> None:
+        shutil.copytree(CHECKOUT / "deploy", self._kit / "new/deploy", dirs_exist_ok=True)
         with self._boot_copy_of("debian", cpu="core2duo") as guest:
             checks.refuse_old_processor(guest)
 

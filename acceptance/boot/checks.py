@@ -47,7 +47,7 @@ def upgrade(guest: Guest) -> None:
 
 
 def refuse_old_processor(guest: Guest) -> None:
-    refusal = guest.shell("! /mnt/new/deploy/install.sh --wheels /mnt/new/wheels")
+    refusal = guest.shell("! /mnt/new/deploy/install.sh")
     assert "x86-64-v2" in refusal, refusal
     say("install.sh refuses a Core 2")
 
