@@ -1,6 +1,7 @@
 """The poll of a Modbus device: its requests, and the numbers in their replies."""
 
 import math
+import time
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import Self
@@ -40,12 +41,19 @@ class ModbusDriver(Line, Driver[ModbusBusSpec, ModbusDeviceSpec]):
 
     async def poll(self, device: ModbusDeviceSpec, count: CountOutcome) -> Poll:
         reader, unit = self._readers[device.name], self._units[device.unit_id]
-        poll, replies = await self._fetch(reader, unit, count)
+        first = await unit.read(reader.requests[0], count)
+        if first.outcome == OK and reader.plain and (numbers := reader.plain.decode(first.data)):
+            # The usual poll. To go the general way would add a tenth to its cost.
+            return Poll(
+                numbers, first.sent_at, True, latency=first.latency, last_contact=time.time()
+            )
+        poll, replies = await self._fetch(reader, unit, first, count)
         if reader.has_parts:
             for _ in range(REPEATS):
                 if not poll.complete or not reader.parts_changed(replies):
                     break
-                poll, replies = await self._fetch(reader, unit, count)
+                first = await unit.read(reader.requests[0], count)
+                poll, replies = await self._fetch(reader, unit, first, count)
             if reader.reread.voids(replies):
                 return poll
         if poll.read_at < math.inf:
@@ -53,13 +61,14 @@ class ModbusDriver(Line, Driver[ModbusBusSpec, ModbusDeviceSpec]):
         return poll
 
     async def _fetch(
-        self, reader: "_DeviceReader", unit: Unit, count: CountOutcome
+        self, reader: "_DeviceReader", unit: Unit, first: Reply, count: CountOutcome
     ) -> tuple[Poll, list[bytes]]:
+        """Go on from the reply to the first request."""
         poll = Poll(read_at=math.inf)
         replies = [b""] * len(reader.requests)
         may_repeat = not self.framer.numbered
         for position, request in enumerate(reader.requests):
-            reply = await unit.read(request, count)
+            reply = await unit.read(request, count) if position else first
             if reply.outcome != OK:
                 reply = await _repeated(unit, request, reply, count)
                 # Or a fault that falls in step with the polls would always starve the same request.
@@ -69,8 +78,7 @@ class ModbusDriver(Line, Driver[ModbusBusSpec, ModbusDeviceSpec]):
             poll.complete = reader.answered[position] = reply.answered
             if reply.outcome == OK:
                 replies[position] = reply.data
-                if reply.sent_at < poll.read_at:
-                    poll.read_at = reply.sent_at
+                poll.read_at = min(poll.read_at, reply.sent_at)
             elif reply.answered or position:
                 poll.faults.append(f"reading {request.read}: {reply.reason}")
             else:
@@ -107,17 +115,13 @@ class _DeviceReader:
         self._warns = any(status.warnings for point in device.points for status in point.status)
         self._composed = [d for d in self._decoders if len(d.point.parts) > 1]
         self.has_parts = bool(self._composed or device.reread)
-        self._plain = PlainDecoder.of(device.points, reads)
+        self.plain = None if self.has_parts else PlainDecoder.of(device.points, reads)
 
     def parts_changed(self, replies: list[bytes]) -> bool:
         composed = (decoder.parts_changed(replies) for decoder in self._composed)
         return any(composed) or self.reread.changed(replies)
 
     def decode(self, replies: list[bytes], poll: Poll) -> None:
-        numbers = self._plain.decode(replies[0]) if self._plain else None
-        if numbers:
-            poll.raw = numbers
-            return
         raw: list[float | str | None] = []
         for decoder in self._decoders:
             if poll.faults and not all(replies[position] for position in decoder.needs):
