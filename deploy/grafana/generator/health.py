@@ -1,6 +1,6 @@
 """The dashboard of the daemon, its devices and its outputs."""
 
-from flowcomputer.outputs.prometheus.metrics import DEVICE_CODES
+from flowcomputer.outputs.prometheus.device_metrics import DEVICE_CODES
 
 from .page import Page, choice
 from .panels import Graph, count, figure, graph, table, timeline

@@ -1,4 +1,4 @@
-"""/metrics: the runs, and through prometheus-client the field and the daemon itself."""
+"""/metrics: the runs, the field, and through prometheus-client the daemon itself."""
 
 import asyncio
 import shutil
@@ -12,15 +12,14 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Histo
 from prometheus_client.registry import Collector
 from prometheus_client.utils import floatToGoString
 
-from drivers.health import DeviceHealth
-from flowcomputer.outputs.feed import Feed, Histogram, Snapshot, legend
+from flowcomputer.outputs.feed import Feed, Histogram, Snapshot
+from flowcomputer.outputs.prometheus.device_metrics import device_pieces
 from flowcomputer.outputs.prometheus.names import PREFIX
 from flowcomputer.outputs.prometheus.run_metrics import RunMetrics
 from flowcomputer.site.site import OUTPUT_TABLES
 from flowcomputer.version import __version__, software_checksum
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
-DEVICE_CODES = {"ok": 1, "warning": 2, "fault": 3, "offline": 4}
 
 
 class Metrics:
@@ -45,14 +44,16 @@ class Metrics:
         registry.register(
             _DaemonCollector(self._site_name, snapshot, self._feed, space, self._process)
         )
-        # A thousand devices take long enough to hold up the other outputs.
+        # A thousand alarms take long enough to hold up the other outputs.
         text = await asyncio.to_thread(generate_latest, registry)
-        return chain(runs.pieces(snapshot), [text.decode()])
+        return chain(
+            runs.pieces(snapshot), device_pieces(self._site_name, snapshot), [text.decode()]
+        )
 
 
 @dataclass(eq=False)
 class _DaemonCollector(Collector):
-    """All that is not a run's own, at one cycle."""
+    """All that is not of a run or a device, at one cycle."""
 
     site_name: str
     snapshot: Snapshot
@@ -62,7 +63,6 @@ class _DaemonCollector(Collector):
 
     def collect(self) -> Iterator[Metric]:
         yield from self._alarms()
-        yield from self._devices()
         yield from self._cycle()
         yield from self._storage()
         yield from self._outputs()
@@ -98,37 +98,6 @@ class _DaemonCollector(Collector):
         yield self._family("alarm", "1 for each active alarm", active)
         unseen = sum(not alarm.acknowledged for alarm in alarms)
         yield self._one("unacknowledged_alarms", "Alarms that nobody has acknowledged", unseen)
-
-    def _devices(self) -> Iterator[Metric]:
-        devices = [
-            ({"device": name, "bus": of.bus}, of) for name, of in self.snapshot.devices.items()
-        ]
-        reads = (
-            (own | {"outcome": outcome}, count)
-            for own, health in devices
-            for outcome, count in health.reads.items()
-        )
-        yield self._family("reads_total", "Requests to a device, by outcome", reads)
-        for name, meaning, attribute in (
-            ("device_online", "1 while the device answers", "online"),
-            ("device_latency_seconds", "Request to reply, in the last answered read", "latency"),
-            ("device_last_contact_timestamp_seconds", "When it last answered", "last_contact"),
-            ("skipped_polls_total", "Polls that the bus was too busy for", "skipped_polls"),
-        ):
-            yield self._family(
-                name, meaning, ((own, getattr(of, attribute)) for own, of in devices)
-            )
-        codes = ((own, DEVICE_CODES[_device_status(of)]) for own, of in devices)
-        yield self._family("device_status", legend(DEVICE_CODES), codes)
-        changes = ((own, of.identity["change_counter"]) for own, of in devices if of.identity)
-        yield self._family(
-            "device_change_counter", "A device's own count of changes to its settings", changes
-        )
-        buses = (
-            ({"bus": name, "protocol": bus.protocol}, 1)
-            for name, bus in self.snapshot.site.buses.items()
-        )
-        yield self._family("bus_info", "1 for each bus", buses)
 
     def _cycle(self) -> Iterator[Metric]:
         snapshot = self.snapshot
@@ -183,14 +152,6 @@ class _DaemonCollector(Collector):
                 one._replace(labels={"site": self.site_name}) for one in family.samples
             ]
             yield family
-
-
-def _device_status(health: DeviceHealth) -> str:
-    if not health.online:
-        return "offline"
-    if health.fault:
-        return "fault"
-    return "warning" if health.warning else "ok"
 
 
 async def disk_space(folder: Path) -> tuple[int, int] | None:

@@ -9,6 +9,7 @@ from flowcomputer.units.kinds import Kind
 from flowcomputer.units.results import Result
 
 PREFIX = "flowcomputer_"
+_ESCAPES = str.maketrans({"\\": r"\\", '"': r"\"", "\n": r"\n"})
 
 # By SI unit: Prometheus' word for it, and the factor. Its unit of mass is the gram.
 _UNITS = {
@@ -75,3 +76,11 @@ def total_metric(share: str, amount: Result) -> MetricName:
 def period_metric(amount: Result) -> MetricName:
     name, _, scale = result_metric(amount)
     return MetricName(f"period_{name}", "What a period holds on disk, without edits", scale)
+
+
+def label_text(**values: str) -> str:
+    return ",".join(f'{key}="{value.translate(_ESCAPES)}"' for key, value in values.items())
+
+
+def heading_text(name: str, kind: str, meaning: str) -> str:
+    return f"# HELP {PREFIX}{name} {meaning}\n# TYPE {PREFIX}{name} {kind}\n"

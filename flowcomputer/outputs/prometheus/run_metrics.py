@@ -20,7 +20,9 @@ from flowcomputer.outputs.prometheus.names import (
     PERIOD_MISSING,
     PREFIX,
     MetricName,
+    heading_text,
     input_metric,
+    label_text,
     period_metric,
     result_metric,
     total_metric,
@@ -30,7 +32,6 @@ from flowcomputer.units.results import AMOUNTS, OPTIONAL_TOTALS, QUALITY, Audien
 
 SAMPLES_PER_PIECE = 500
 
-_ESCAPES = str.maketrans({"\\": r"\\", '"': r"\"", "\n": r"\n"})
 _QUALITY_CODES = np.array([QUALITY_CODES[name] for name in QUALITIES], dtype=float)
 _QUALITY = MetricName("input_quality", legend(QUALITY_CODES))
 
@@ -58,7 +59,7 @@ class RunMetrics:
         self.engine = engine
         self._site_name = site_name
         self._labels: list[str] = []
-        self._about = [_heading("run_info", "gauge", "1 for each run and station")]
+        self._about = [heading_text("run_info", "gauge", "1 for each run and station")]
         self._values: dict[str, _Family] = {}
         self._totals: dict[str, _Family] = {}
         self._period_amounts: dict[str, _Family] = {}
@@ -67,10 +68,10 @@ class RunMetrics:
     def plan(self, index: int) -> None:
         """Call once for each run, in order."""
         name = self.engine.names[index]
-        own = _labels(site=self._site_name, run=name)
+        own = label_text(site=self._site_name, run=name)
         self._labels.append(own)
         run = self.engine.site.runs.get(name)
-        about = _labels(meter=run.meter.type, fluid=run.fluid.type) if run else 'meter="station"'
+        about = label_text(meter=run.meter.type, fluid=run.fluid.type) if run else 'meter="station"'
         phase = "gas" if self.engine.site.is_gas(name) else "liquid"
         self._about.append(f'{PREFIX}run_info{{{own},{about},phase="{phase}"}} 1\n')
         self._plan_values(index, own)
@@ -89,7 +90,7 @@ class RunMetrics:
             for family in self._period_missing.values():
                 yield from family.lines(missing)
         masks = snapshot.frame.flags[0].tolist()
-        yield _heading("run_status", "gauge", f"0 no data, {legend(STATUS_CODES)}")
+        yield heading_text("run_status", "gauge", f"0 no data, {legend(STATUS_CODES)}")
         codes = [0 if snapshot.stalled else STATUS_CODES[status_of(mask)] for mask in masks]
         yield "".join(
             f"{PREFIX}run_status{{{own}}} {code}\n"
@@ -97,7 +98,7 @@ class RunMetrics:
         )
         if snapshot.stalled:
             return
-        yield _heading("flag", "gauge", "1 for each flag that a run has now")
+        yield heading_text("flag", "gauge", "1 for each flag that a run has now")
         yield "".join(
             f'{PREFIX}flag{{{own},flag="{flag}",severity="{FLAGS[flag].severity}"}} 1\n'
             for index, own in enumerate(self._labels)
@@ -142,17 +143,9 @@ class RunMetrics:
             _add(self._period_missing, "gauge", PERIOD_MISSING, f'{own},period="{period}"', place)
 
 
-def _labels(**values: str) -> str:
-    return ",".join(f'{key}="{value.translate(_ESCAPES)}"' for key, value in values.items())
-
-
-def _heading(name: str, kind: str, meaning: str) -> str:
-    return f"# HELP {PREFIX}{name} {meaning}\n# TYPE {PREFIX}{name} {kind}\n"
-
-
 def _add(families: dict[str, _Family], kind: str, metric: MetricName, own: str, place: int) -> None:
     name, meaning, scale = metric
     if name not in families:
-        families[name] = _Family(_heading(name, kind, meaning), scale)
+        families[name] = _Family(heading_text(name, kind, meaning), scale)
     families[name].starts.append(f"{PREFIX}{name}{{{own}}} ")
     families[name].places.append(place)
