@@ -42,6 +42,10 @@ from flowcomputer.units import results
 
 _CYCLE = 1000.0  # long, so that a counter's whole counts lose nothing
 _MIN_SHARE_FLOWING = 0.99  # of a record that is divided by time
+_MIN_SHARE_TWO_WAY = 0.01  # of the lesser direction, from which an average understates the flow
+_SCALING_STEPS = 3  # each leaves only the error of a curve or a discharge coefficient
+_SIGNED = re.compile(r"dp_pa|paths\.\d+\.velocity_m_s")
+_FLOW_SIGNAL = re.compile(rf"{_SIGNED.pattern}|frequency_hz|(volume|mass)_flow_\w+")
 _ACTS_ON_SINGLE_CYCLES = re.compile(
     r"low_flow_cutoff|inputs\.\w+\.(minimum|maximum|hold|fallback|max_age)"
 )
@@ -105,7 +109,8 @@ class _Meter:
             share = (piece[1] - piece[0]) / (end - start)
             changes, without_net, sums = [], 0.0, {}
             for way in DIRECTIONS:
-                stored, old, new = (self._rates(record, one, way) for one in ((), before, after))
+                typical = self._in_one_direction(record, way)
+                stored, old, new = (self._rates(typical, one, way) for one in ((), before, after))
                 changes.append(_change(record[way], stored, old, new, share))
                 if way == "forward":  # a ticket's weighted sums change in their own ratios too
                     ticket = _change(dict(weighted_sums(record)), stored, old, new, share)
@@ -117,6 +122,23 @@ class _Meter:
                     without_net = share * (now[1] - was[1])  # the same in both directions
             part = part_of(record, changes[0], changes[1], without_net=without_net)
             yield piece, with_ticket_sums(part, sums)
+
+    def _in_one_direction(self, record: Record, way: Direction) -> Record:
+        """With signals of a flow that goes that way, for in an average the two ways cancel."""
+        masses = [record[one][results.MASS.key] or 0.0 for one in DIRECTIONS]
+        if not min(masses):
+            return record
+        # The other signals are given their sign as they are read.
+        signed = sum(x or 0.0 for key, x in record["averages"].items() if _SIGNED.fullmatch(key))
+        record = _with_flow_signals(record, -1.0 if (signed < 0) != (way == "reverse") else 1.0)
+        if min(masses) < _MIN_SHARE_TWO_WAY * sum(masses):
+            return record
+        wanted = sum(masses) / record["flow_time_s"] * _CYCLE
+        power = 2 if record["averages"].get(results.MAIN_INPUTS["dp"].key) else 1
+        for _ in range(_SCALING_STEPS):
+            found = self._rates(record, (), way)[results.MASS.key]
+            record = _with_flow_signals(record, (wanted / found) ** power)
+        return record
 
     def _rates(
         self, record: Record, corrections: tuple[Values, ...], way: Direction
@@ -153,6 +175,14 @@ class _Meter:
             # The average of an hour with little flow may lie below the cutoff.
             self._engines[id(site)] = Engine(site, [replace(run, low_flow_cutoff=None, alarms={})])
         return self._engines[id(site)]
+
+
+def _with_flow_signals(record: Record, factor: float) -> Record:
+    averages = {
+        key: value and value * factor if _FLOW_SIGNAL.fullmatch(key) else value
+        for key, value in record["averages"].items()
+    }
+    return {**record, "averages": averages}
 
 
 def _change(
