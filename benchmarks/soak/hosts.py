@@ -95,7 +95,7 @@ class EnronHost(Poller):
 
     def __init__(self, port, runs):
         super().__init__(port, runs)
-        self.events = set()  # by seq
+        self.events = {run: set() for run in runs}  # the seqs that its unit has sent
 
     def run(self):
         while not self.stopping.wait(POLL_INTERVAL):
@@ -114,7 +114,7 @@ class EnronHost(Poller):
             self.take(run, mass_flow)
         while events := host.events():
             seqs = (event.old if event.register == _ALARM else event.new for event in events)
-            self.events.update(map(int, seqs))
+            self.events[run].update(map(int, seqs))
             host.acknowledge()
 
 
@@ -123,7 +123,7 @@ class OpcUaClient(Poller):
 
     def __init__(self, port, runs):
         super().__init__(port, runs)
-        self._totals, self.falls = dict.fromkeys(runs, 0.0), 0
+        self.totals, self.falls = dict.fromkeys(runs, 0.0), 0
 
     def run(self):
         from asyncua import ua  # here, because it takes seconds
@@ -144,6 +144,6 @@ class OpcUaClient(Poller):
                     if mass_flow is not None:
                         self.take(run, mass_flow)
                     if total is not None:
-                        self.falls += total < self._totals[run]
-                        self._totals[run] = total
+                        self.falls += total < self.totals[run]
+                        self.totals[run] = total
                 await asyncio.sleep(POLL_INTERVAL)

@@ -1,5 +1,6 @@
 """The daemon, the simulator, Mosquitto and four kinds of consumer, in real time."""
 
+import math
 import random
 import re
 import time
@@ -219,9 +220,10 @@ def live(folder, seconds, opcua=True, max_kills=100):
         text = f"{type(poller).__name__}: {count:,} rates, at most {worst:.3%} from the truth"
         verdict.check(all(error < RATE_TOLERANCE for error in poller.errors), text)
     if opcua:
-        verdict.check(not pollers[1].falls, f"OpcUaClient: a total fell {pollers[1].falls} times")
+        falls, least = pollers[1].falls, min(pollers[1].totals.values())
+        verdict.check(least > 0 and not falls, f"OpcUaClient: a total fell {falls} times")
     for name, limit in (("ledger_raw_size_bytes", 1e6), ("ledger_uncommitted_seconds", 10)):
-        most = max(sample[name] for sample in operator.metrics)
+        most = max(sample.get(name, math.inf) for sample in operator.metrics)
         verdict.check(most <= limit, f"{name} at most {most:g}")
     verdict.check_masses(operator.batches, names)
     verdict.check_tickets(operator.batches)
@@ -236,10 +238,19 @@ def live(folder, seconds, opcua=True, max_kills=100):
 def _check_deliveries(verdict, reader, historian, sparkplug, enron):
     entries = set(range(1, reader.head().seq + 1))
     masses = {one["seq"]: one["forward"]["mass_kg"] for one in reader.records(period="batch")}
-    events = {event["seq"] for event in reader.events()}
+    events = {event["seq"]: event.get("run") for event in reader.events()}
+
+    def each_unit_has_its_events():
+        return all(
+            seq in sent
+            for name, sent in enron.events.items()
+            for seq, run in events.items()
+            if run in (name, None)
+        )
+
     for text, condition in {
         f"MQTT 5: all {len(entries):,} entries": lambda: entries <= historian.entries(),
         f"Sparkplug: all {len(masses):,} batches": lambda: masses == sparkplug.batch_masses(),
-        f"Enron Modbus: all {len(events):,} events": lambda: events <= enron.events,
+        f"Enron Modbus: all {len(events):,} events": each_unit_has_its_events,
     }.items():
         verdict.check(_arrives(condition), f"{text} arrive")

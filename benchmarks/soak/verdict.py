@@ -50,7 +50,7 @@ class Verdict:
         error = figure / truth - 1
         self.check(abs(error) < TOLERANCE + resolution, f"{name}: {error:+.5%} from the truth")
 
-    def check_masses(self, records, names):
+    def check_masses(self, records, names, most_missing=math.inf):
         """The flow is steady, so a mass is that flow times the time that is not missing."""
         for name in filter(MASS_FLOWS.__contains__, names):
             own = [record for record in records if record["run"] == name]
@@ -59,7 +59,8 @@ class Verdict:
             mass = math.fsum(record["forward"]["mass_kg"] for record in own)
             metered = span - missing
             resolution = 0.001 * len(own) / metered  # a record's times are to the millisecond
-            self.check(0 < missing < span, f"{name}: {missing:.0f} s of {span:.0f} s missing")
+            text = f"{name}: {missing:.0f} s of {span:.0f} s missing"
+            self.check(0 < missing < min(span, most_missing), text)
             self.check_true(f"{name}, mass", mass, MASS_FLOWS[name] * metered, resolution)
 
     def check_tickets(self, batches):

@@ -29,7 +29,7 @@ from tests.support.skid import seconds_of
 FURTHER = ("lact", "gas")
 START = "2027-01-01T00:00:00+01:00"
 ZERO, DAY = seconds_of(START), 86400
-ANALYSIS_TIME = 240
+ANALYSIS_TIME, FAULT_TIME = 240, 900
 WORN_FACTOR = 1.01  # the true meter factor of the LACT meter, once it is worn
 
 
@@ -87,10 +87,11 @@ def year(folder, days, cycle, raw_limit=5_000_000):
     skid = build_skid(site, path, scenario)
     worn_from, end = (days - math.ceil(days / 4)) * DAY, days * DAY
     field, chance, verdict = Field(site, skid, worn_from), random.Random(1), Verdict()
-    now, marks, healths = 0.0, [], []
+    now, outages, marks, healths = 0.0, [], [], []
     outage_every = min(7, days // 2)
     for first_day in range(0, days, outage_every):
-        now += chance.uniform(60, 3 * 3600) if first_day else 0
+        outages.append(chance.uniform(60, 3 * 3600) if first_day else 0)
+        now += outages[-1]
         ledger = Ledger(site, threaded=False)
         computer = Computer(Engine(site), ledger, ZERO + now, "soak")
         for day in range(first_day, min(first_day + outage_every, days)):
@@ -98,7 +99,7 @@ def year(folder, days, cycle, raw_limit=5_000_000):
             fault_start = day * DAY + chance.uniform(0, 80000)
             while now < (day + 1) * DAY + cycle:
                 values = field.read(now)
-                if 0 <= now - fault_start < 900:
+                if 0 <= now - fault_start < FAULT_TIME:
                     values[broken] = np.nan
                 computer.cycle(values, np.full(len(values), now - 0.01), now, ZERO + now)
                 if field.cycles == 1:
@@ -123,7 +124,8 @@ def year(folder, days, cycle, raw_limit=5_000_000):
         verdict.check_tickets(reader.records(period="batch"))
         key = reader.fingerprint(1)
     verdict.check(len(hours) == len(names) * 24 * days, f"{len(hours):,} hour records")
-    verdict.check_masses(hours, names)
+    troubles = outages + [FAULT_TIME] * days
+    verdict.check_masses(hours, names, sum(seconds + 2 * cycle for seconds in troubles))
     net_flow = skid.runs["lact"].process.net_base_volumes(0, 1)[0]
     sound = [one for one in hours if one["run"] == "lact"][: worn_from // 3600]
     net = math.fsum(one["forward"][NET] for one in sound)
