@@ -9,8 +9,6 @@ from typing import Any
 
 from flowcomputer.errors import InputError
 from flowcomputer.outputs.feed import Feed, Output
-from flowcomputer.site.credentials import tls_context
-from flowcomputer.site.login import read_password
 from flowcomputer.site.site import Site
 
 log = logging.getLogger(__name__)
@@ -91,11 +89,9 @@ class Publishing:
             table for table in OUTPUTS if _setup(site, table) != _setup(earlier.get(table), table)
         ]
         # Before anything is closed, so that a refused reload leaves the connections up.
-        if site.opcua_server and "opcua_server" in changed:
-            await asyncio.to_thread(site.opcua_server.read_identity)
-        if site.mqtt and "mqtt" in changed:
-            await asyncio.to_thread(read_password, site.mqtt, "mqtt")
-            await asyncio.to_thread(tls_context, site.mqtt)
+        for table, settings in site.outputs.items():
+            for read in settings.secret_readers() if table in changed else ():
+                await asyncio.to_thread(read)
         try:
             await self._replace(dict.fromkeys(changed, site))
             # At a start nobody is there to mend an address, so it is waited for. Now somebody is.
@@ -135,9 +131,9 @@ class Publishing:
 
 def _setup(site: Site | None, table: str) -> object:
     """What an output is built from, or None if there is to be none."""
-    if site is None or getattr(site, table) is None:
+    if site is None or table not in site.outputs:
         return None
-    return site.settings.name, getattr(site, table)
+    return site.settings.name, site.outputs[table]
 
 
 async def _keep(table: str, output: Output) -> None:

@@ -5,20 +5,19 @@ from pathlib import Path
 
 from flowcomputer.errors import InputError
 from flowcomputer.files.text import read_text
-from flowcomputer.site.outputs.mqtt import MqttSettings
 
 
-def tls_context(settings: MqttSettings) -> ssl.SSLContext | None:
+def tls_context(
+    ca_file: Path | None, cert_file: Path | None, key_file: Path | None
+) -> ssl.SSLContext:
     """Verifies the broker's certificate and its host name; nothing turns that off."""
-    if not settings.url.tls:
-        return None
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
-    if settings.ca_file:
-        _trust(context, settings.ca_file)
+    if ca_file:
+        _trust(context, ca_file)
     else:
         context.load_default_certs()
-    if settings.cert_file:
-        _identify(context, settings.cert_file, settings.key_file)
+    if cert_file:
+        _identify(context, cert_file, key_file)
     return context
 
 

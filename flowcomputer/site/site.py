@@ -14,6 +14,7 @@ from flowcomputer.files.table import Problem, Table
 from flowcomputer.site.configuration import Configuration
 from flowcomputer.site.devices import Bus, Device
 from flowcomputer.site.ledger import LedgerSettings
+from flowcomputer.site.outputs.base import OutputTable
 from flowcomputer.site.outputs.enron import EnronServerSettings
 from flowcomputer.site.outputs.http import HttpSettings
 from flowcomputer.site.outputs.modbus import ModbusServerSettings
@@ -104,6 +105,12 @@ class Site:
     configuration: Configuration
     enron_server: EnronServerSettings | None = None
     opcua_server: OpcUaServerSettings | None = None
+
+    @property
+    def outputs(self) -> dict[str, OutputTable]:
+        """Those that the site has, by their table's name."""
+        tables = {name: getattr(self, name) for name in OUTPUT_TABLES}
+        return {name: table for name, table in tables.items() if table is not None}
 
     def is_gas(self, name: str) -> bool:
         """Of a run, or of a station by its first run."""

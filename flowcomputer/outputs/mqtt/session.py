@@ -19,7 +19,6 @@ from flowcomputer.outputs.mqtt.connection import (
     Message,
     wait,
 )
-from flowcomputer.site.credentials import tls_context
 from flowcomputer.site.login import read_password
 from flowcomputer.site.outputs.mqtt import MqttSettings
 
@@ -168,7 +167,7 @@ class Session(ABC):
     async def _connect(self, connection: Connection) -> None:
         # Read at each attempt, so that a renewed password or certificate needs no restart.
         password = await asyncio.to_thread(read_password, self.settings, "mqtt")
-        context = await asyncio.to_thread(tls_context, self.settings)
+        context = await asyncio.to_thread(self.settings.read_tls_context)
         await connection.dial(password, context)
         await self.before_log_in()
         async with asyncio.timeout(CONNECT_TIME):

@@ -7,11 +7,12 @@ from typing import Annotated, Literal
 from pydantic import Field, StrictInt
 
 from flowcomputer.files.fields import Name
-from flowcomputer.files.table import Problem, Table, within
+from flowcomputer.files.table import Problem, within
 from flowcomputer.site.address import LOOPBACK, Address, Listen
+from flowcomputer.site.outputs.base import OutputTable
 
 
-class EnronServerSettings(Table):
+class EnronServerSettings(OutputTable):
     """The `[enron_server]` table."""
 
     listen: Listen = Address(LOOPBACK, 5503)

@@ -7,13 +7,14 @@ from typing import Annotated, Literal
 from pydantic import Field, StrictInt
 
 from flowcomputer.files.fields import Name
-from flowcomputer.files.table import Problem, Table, within
+from flowcomputer.files.table import Problem, within
 from flowcomputer.site.address import LOOPBACK, Address, Listen
+from flowcomputer.site.outputs.base import OutputTable
 
 MAX_BLOCK = 6000
 
 
-class ModbusServerSettings(Table):
+class ModbusServerSettings(OutputTable):
     """The `[modbus_server]` table."""
 
     listen: Listen = Address(LOOPBACK, 5502)

@@ -1,9 +1,10 @@
 """The `[mqtt]` table."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import Annotated, Literal
+from functools import partial
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator
 
@@ -11,7 +12,11 @@ from flowcomputer.errors import InputError
 from flowcomputer.files.fields import FilePath, Interval
 from flowcomputer.files.table import Problem, Table
 from flowcomputer.site.address import Address, parse_address
-from flowcomputer.site.login import Login, Printable
+from flowcomputer.site.login import Login, Printable, read_password
+from flowcomputer.site.outputs.base import OutputTable
+
+if TYPE_CHECKING:
+    from ssl import SSLContext
 
 
 @dataclass(frozen=True)
@@ -61,7 +66,7 @@ class SparkplugSettings(Table):
     records: bool = False
 
 
-class MqttSettings(Login):
+class MqttSettings(Login, OutputTable):
     """The `[mqtt]` table."""
 
     url: Annotated[Broker, PlainValidator(_broker)] = Field(examples=['"mqtt://127.0.0.1:1883"'])
@@ -80,6 +85,14 @@ class MqttSettings(Login):
 
     def client_id_at(self, site_name: str) -> str:
         return self.client_id or f"flowcomputer-{site_name}"
+
+    def secret_readers(self) -> Iterable[Callable[[], object]]:
+        return partial(read_password, self, "mqtt"), self.read_tls_context
+
+    def read_tls_context(self) -> "SSLContext | None":
+        from flowcomputer.site.credentials import tls_context  # which loads OpenSSL
+
+        return tls_context(self.ca_file, self.cert_file, self.key_file) if self.url.tls else None
 
     def problems(self) -> Iterator[Problem]:
         if not 0.01 <= self.interval <= 3600:

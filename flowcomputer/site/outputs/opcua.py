@@ -1,17 +1,18 @@
 """The `[opcua_server]` table."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 from drivers.opcua.spec import PRODUCT_URI, Identity
 from flowcomputer.errors import InputError
 from flowcomputer.files.fields import FilePath, Interval
-from flowcomputer.files.table import Problem, Table
+from flowcomputer.files.table import Problem
 from flowcomputer.site.address import LOOPBACK, Address, Listen
+from flowcomputer.site.outputs.base import OutputTable
 
 MAX_CLIENT_CERTIFICATES = 100
 
 
-class OpcUaServerSettings(Table):
+class OpcUaServerSettings(OutputTable):
     """The `[opcua_server]` table."""
 
     listen: Listen = Address(LOOPBACK, 4840)
@@ -30,6 +31,9 @@ class OpcUaServerSettings(Table):
         clients = self.client_cert_files
         if clients is not None and not 1 <= len(clients) <= MAX_CLIENT_CERTIFICATES:
             yield ("client_cert_files",), f"must list 1 to {MAX_CLIENT_CERTIFICATES} files"
+
+    def secret_readers(self) -> Iterable[Callable[[], object]]:
+        return (self.read_identity,)
 
     def read_identity(self) -> Identity | None:
         from flowcomputer.site.opcua import read_identity

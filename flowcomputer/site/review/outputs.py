@@ -1,17 +1,16 @@
 """What `check` says about the outputs."""
 
 from collections.abc import Iterator
-from functools import partial
+from contextlib import suppress
 
 from flowcomputer.errors import InputError, suggest
 from flowcomputer.site.address import LOOPBACK, Address
-from flowcomputer.site.credentials import tls_context
-from flowcomputer.site.login import read_password
 from flowcomputer.site.opcua import review_identity, review_library
+from flowcomputer.site.outputs.base import OutputTable
 from flowcomputer.site.outputs.mqtt import MqttSettings
 from flowcomputer.site.outputs.opcua import OpcUaServerSettings
 from flowcomputer.site.run import Finding
-from flowcomputer.site.site import OUTPUT_TABLES, Site
+from flowcomputer.site.site import Site
 
 
 def review_outputs(site: Site) -> Iterator[Finding]:
@@ -21,6 +20,8 @@ def review_outputs(site: Site) -> Iterator[Finding]:
         for name in sorted(server.blocks.keys() - names):
             message = f"there is no such run, so the block stays empty; {suggest(name, names)}"
             yield Finding("warning", f"modbus_server.blocks.{name}", message)
+    for settings in site.outputs.values():
+        yield from _review_secrets(settings)
     if site.mqtt:
         yield from _review_mqtt(site.mqtt)
         if "name" not in site.settings.model_fields_set:
@@ -31,8 +32,7 @@ def review_outputs(site: Site) -> Iterator[Finding]:
 
 def _review_listeners(site: Site) -> Iterator[Finding]:
     earlier: dict[str, Address] = {}
-    for table in OUTPUT_TABLES:
-        settings = getattr(site, table)
+    for table, settings in site.outputs.items():
         listen: Address | None = getattr(settings, "listen", None)
         if listen is None:
             continue
@@ -54,26 +54,23 @@ def _collide(one: Address, other: Address) -> bool:
     return overlap and one.port == other.port
 
 
+def _review_secrets(settings: OutputTable) -> Iterator[Finding]:
+    """Only warnings: the daemon's user and environment may not be those of `check`."""
+    for read in settings.secret_readers():
+        try:
+            read()
+        except InputError as error:
+            key, _, message = str(error).partition(": ")
+            yield Finding("warning", key, f"{message}; the daemon would not start like this")
+
+
 def _review_opcua_server(server: OpcUaServerSettings) -> Iterator[Finding]:
     yield from review_library("opcua_server")
-    try:
+    with suppress(InputError):  # which the review of its secrets reports
         yield from review_identity("opcua_server", server.read_identity())
-    except InputError as error:
-        yield _unreadable(error)
-
-
-def _unreadable(error: InputError) -> Finding:
-    """Only a warning: the daemon's user and environment may not be those of `check`."""
-    key, _, message = str(error).partition(": ")
-    return Finding("warning", key, f"{message}; the daemon would not start like this")
 
 
 def _review_mqtt(mqtt: MqttSettings) -> Iterator[Finding]:
-    for read in (partial(read_password, table="mqtt"), tls_context):
-        try:
-            read(mqtt)
-        except InputError as error:
-            yield _unreadable(error)
     if (mqtt.password_file or mqtt.password_env) and not (mqtt.url.tls or mqtt.url.is_loopback):
         yield Finding("warning", "mqtt.url", 'the password travels unencrypted; use "mqtts://"')
     if mqtt.qos == 0:
