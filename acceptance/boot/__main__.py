@@ -13,7 +13,7 @@ from acceptance.debian import CHECKOUT, make_wheels, run
 
 RELEASE = "d0ed477"
 KEPT = ("debian", "released", "upgraded")
-STAGES = (*KEPT, "processor", "service", "cuts", "unsynced")
+STAGES = (*KEPT, "installed", "processor", "service", "cuts", "unsynced")
 
 
 class Stages:
@@ -49,7 +49,7 @@ class Stages:
         shutil.unpack_archive(f"{source}.tar", self._build)
         self._pack("old", source)
         with self._boot_copy_of("debian") as guest:
-            checks.install(guest)
+            checks.install(guest, "old")
             guest.shut_down()
 
     def upgraded(self) -> None:
@@ -57,6 +57,11 @@ class Stages:
         with self._boot_copy_of("released") as guest:
             checks.upgrade(guest)
             guest.shut_down()
+
+    def installed(self) -> None:
+        self._pack("new", CHECKOUT)
+        with self._boot_copy_of("debian") as guest:
+            checks.install_afresh(guest)
 
     def processor(self) -> None:
         shutil.copytree(CHECKOUT / "deploy", self._kit / "new/deploy", dirs_exist_ok=True)

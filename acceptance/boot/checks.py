@@ -13,6 +13,8 @@ Boot = Callable[[], Guest]
 
 SITE = "/etc/flowcomputer/site.toml"
 DP_KPA = 25.0
+_MASS_FLOW = 34.7  # kg/s at that DP, by ISO 5167-2
+_UNSEEN_TIME = 10.0  # s of flow that may be on disk and not yet reported; a boot takes longer
 _AS_TECHNICIAN = "runuser -u technician -- flowcomputer"
 
 
@@ -24,13 +26,21 @@ def say(text: str) -> None:
     print(time.strftime("%H:%M:%S"), text, flush=True)
 
 
-def install(guest: Guest) -> None:
-    """A first install of the old release, by the manual's steps, and then some metering."""
-    guest.shell("/mnt/old/deploy/install.sh --wheels /mnt/old/wheels")
+def install(guest: Guest, kit: str) -> None:
+    """A first install, by the manual's steps, and then some metering."""
+    guest.shell(f"/mnt/{kit}/deploy/install.sh --wheels /mnt/{kit}/wheels")
     say("installed")
     guest.shell(f"cp /mnt/site.toml {SITE}; adduser technician flowcomputer")
     guest.shell("systemctl enable --now flowcomputer")
     _meter(guest)
+
+
+def install_afresh(guest: Guest) -> None:
+    """On a PC that no earlier release has set up."""
+    install(guest, "new")
+    _sandbox(guest)
+    _command(guest)
+    say(_verify(guest))
 
 
 def upgrade(guest: Guest) -> None:
@@ -73,6 +83,10 @@ def cut_power(boot: Boot, cuts: int, chance: random.Random) -> None:
                 first = guest.published[0]
                 _never_fell([last, first])
                 figures = f"{last['mass_kg']!r} kg before, {first['mass_kg']!r} kg after"
+                gain = (first["mass_kg"] or 0.0) - (last["mass_kg"] or 0.0)
+                assert gain < _MASS_FLOW * _UNSEEN_TIME, (
+                    f"flow was counted in the outage: {figures}"
+                )
                 guest.dp_kpa = DP_KPA
                 say(f"  {figures}; {_verify(guest)}")
             if cut == cuts:
