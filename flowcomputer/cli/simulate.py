@@ -28,7 +28,9 @@ def command(
     from flowcomputer.simulation.build import build_skid
     from flowcomputer.simulation.session import Session
     from flowcomputer.site.loader import load_site
+    from flowcomputer.units.kinds import examples_in
 
     site = load_site(site_path)
-    skid = build_skid(site, site_path, scenario, listen)
-    asyncio.run(Session(skid, site, site_path, listen, as_json).run(duration))
+    with examples_in(site.settings.display_units):
+        skid = build_skid(site, site_path, scenario, listen)
+        asyncio.run(Session(skid, site, site_path, listen, as_json).run(duration))

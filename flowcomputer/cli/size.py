@@ -1,6 +1,7 @@
 """flowcomputer size"""
 
 import re
+from dataclasses import replace
 from enum import StrEnum
 from typing import TYPE_CHECKING, Annotated
 
@@ -53,15 +54,17 @@ def command(
     """Size a DP meter: its bore, DP or pipe diameter for a flow."""
     from flowcomputer.cli.calc import fed_with, read_values
     from flowcomputer.site.loader import load_site
+    from flowcomputer.units.kinds import examples_in
 
     site = load_site(site_path, field=False)
     run = site.run_named(run_name)
-    rate_key, rate = _read_flow(flow, base_flow, site.settings)
+    with examples_in(site.settings.display_units):
+        rate_key, rate = _read_flow(flow, base_flow, site.settings)
+        inputs = read_values(run, assignments or [], site.settings.atmospheric_pressure)
     if beta is not None and solve is not Unknown.PIPE_DIAMETER:
         raise InputError("--beta goes with --solve pipe-diameter")
     if run.meter.family != "dp":
         raise InputError(f"size is for DP meters; {run.name} is of type {run.meter.type}")
-    inputs = read_values(run, assignments or [], site.settings.atmospheric_pressure)
     if solve is Unknown.DP and "dp" in inputs:
         raise InputError("dp is what is being solved for; leave it out")
     fed_with(run, {*inputs, "dp"})
@@ -94,6 +97,7 @@ def _read_flow(
         kinds.POWER: "energy_flow_w",
     }
     at_base = kinds.at_base(kinds.VOLUME_FLOW, settings.base_temperature)
+    at_base = replace(at_base, us_example="20 MMcf/d")
     try:
         if flow is None:
             return "base_volume_flow_m3_s", parse_quantity(base_flow, at_base)

@@ -44,6 +44,12 @@ _UNITS: dict[Kind, tuple[str, str]] = {
 }
 _SOLD = (BASE_VOLUME, BASE_VOLUME_FLOW, ENERGY, ENERGY_FLOW)
 _US_GAS_UNITS = {kinds.VOLUME: "Mcf", kinds.VOLUME_FLOW: "Mcf/h"}
+# CSV headings are fixed with these in SI, so only text that people read has the trade's units.
+_PULSE_UNITS = {
+    kinds.FREQUENCY: ("Hz", "Hz"),
+    kinds.PER_MASS: ("pulses/kg", "pulses/lb"),
+    kinds.PER_VOLUME: ("pulses/m³", "pulses/bbl"),
+}
 
 
 @dataclass(frozen=True)
@@ -72,10 +78,18 @@ class Display:
     def value(self, si_value: float, kind: Kind) -> float:
         return conversion(self.unit(kind), kind).from_si(si_value)
 
+    def with_unit(self, si_value: float, kind: Kind) -> tuple[float, str]:
+        """A value with its unit, for a page or a terminal."""
+        unit = _PULSE_UNITS[kind][self.system == "us"] if kind in _PULSE_UNITS else self.unit(kind)
+        if self.gas and unit == "pulses/bbl":
+            unit = "pulses/ft³"
+        return conversion(unit, kind).from_si(si_value), unit
+
     def text(self, si_value: float | None, kind: Kind, digits: int = 6) -> str:
         if si_value is None or not math.isfinite(si_value):
             return "–"
-        return f"{significant(self.value(si_value, kind), digits)} {self.unit(kind)}".strip()
+        value, unit = self.with_unit(si_value, kind)
+        return f"{significant(value, digits)} {unit}".strip()
 
 
 def significant(value: float, digits: int = 6) -> str:

@@ -205,3 +205,26 @@ def test_a_number_comes_back_through_its_unit(number, unit_and_kind):
     unit, kind = unit_and_kind
     si_value = parse_quantity(f"{number!r} {unit}", kind)
     assert conversion(unit, kind).from_si(si_value) == pytest.approx(number, rel=1e-9, abs=1e-9)
+
+
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind.us_example], ids=lambda k: k.name)
+def test_a_us_example_is_offered_only_meanwhile_and_is_accepted(kind):
+    with kinds.examples_in("us"), pytest.raises(InputError) as refusal:
+        parse_quantity("5", kind)
+    assert str(refusal.value) == f'5 needs a unit, such as "{kind.us_example}"'
+    assert parse_quantity(kind.us_example, kind) > 0
+    assert kind.example == kind.metric_example
+
+
+@pytest.mark.parametrize(
+    ("display", "kind", "text"),
+    [
+        (Display(), kinds.PER_VOLUME, "1000 pulses/m³"),
+        (Display("us"), kinds.PER_VOLUME, "158.987 pulses/bbl"),
+        (Display("us", gas=True), kinds.PER_VOLUME, "28.3168 pulses/ft³"),
+        (Display("us"), kinds.PER_MASS, "453.592 pulses/lb"),
+        (Display("us"), kinds.FREQUENCY, "1000 Hz"),
+    ],
+)
+def test_a_pulse_meters_figures_are_shown_in_the_trades_units(display, kind, text):
+    assert display.text(1000.0, kind) == text

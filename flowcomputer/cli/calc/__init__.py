@@ -9,6 +9,7 @@ import typer
 
 from flowcomputer.cli.common import JsonOption, RunArgument, SiteArgument, print_json
 from flowcomputer.errors import InputError, suggest
+from flowcomputer.units.kinds import examples_in
 
 if TYPE_CHECKING:
     from flowcomputer.site.run import Run
@@ -28,7 +29,8 @@ def command(
 
     site = load_site(site_path, field=False)
     run = site.run_named(run_name)
-    values = read_values(run, assignments or [], site.settings.atmospheric_pressure)
+    with examples_in(site.settings.display_units):
+        values = read_values(run, assignments or [], site.settings.atmospheric_pressure)
     fixed = {name for name, entry in run.inputs.items() if entry.value is not None}
     if run.meter.family == "pulse" and ("pulses" in values or "frequency" not in {*values, *fixed}):
         raise InputError('one count gives no rate; give frequency, such as frequency="500 Hz"')

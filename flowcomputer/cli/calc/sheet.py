@@ -92,12 +92,8 @@ def _rows(
 
 
 def _values_table(heading: str, rows: list[_Row], display: Display) -> Listing:
-    cells = (
-        [
-            words,
-            UNKNOWN if value is None else significant(display.value(value, kind), _DIGITS),
-            display.unit(kind),
-        ]
-        for words, kind, value in rows
-    )
+    cells = []
+    for words, kind, value in rows:
+        shown, unit = display.with_unit(value or 0.0, kind)
+        cells.append([words, UNKNOWN if value is None else significant(shown, _DIGITS), unit])
     return Listing.plain((heading, "value", Column("unit", text=True)), cells)

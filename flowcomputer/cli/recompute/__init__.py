@@ -126,6 +126,7 @@ def command(
     from flowcomputer.recompute.logs.options import read_log_options
     from flowcomputer.site.loader import load_site
     from flowcomputer.site.site import Site
+    from flowcomputer.units.kinds import examples_in
 
     chosen = reporting.chosen_format(form, as_json, output)
     for_logs = {
@@ -175,6 +176,8 @@ def command(
             good_qualities=good_quality or [],
             fault_values=fault_value or [],
         )
-        show_log(request(load_site(site, field=False)), log, options, rows)
+        loaded = load_site(site, field=False)
+        with examples_in(loaded.settings.display_units):
+            show_log(request(loaded), log, options, rows)
     elif not show_stored(site, request, (start, end, batch), values or [], corrected):
         raise typer.Exit(1)

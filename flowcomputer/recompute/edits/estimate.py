@@ -1,7 +1,7 @@
 """Flow for a run's missing time: like that of another time, from a log, or as a given quantity."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Literal, Self
@@ -99,7 +99,7 @@ def evenly(history: History, span: Span, typed: str, settings: SiteSettings) -> 
     """A mass or a base volume. The other quantities follow as in the nearest hour with flow."""
     display = Display(settings.display_units, history.is_gas(span))
     mass, volume = (
-        replace(kind, example=f"2150 {display.unit(kind)}") for kind in (kinds.MASS, kinds.VOLUME)
+        kind.with_example(f"2150 {display.unit(kind)}") for kind in (kinds.MASS, kinds.VOLUME)
     )
     amount, kind = parse_any(typed, kinds.at_base(volume, settings.base_temperature), mass)
     key = (MASS if kind is mass else BASE_VOLUME).key
