@@ -1,17 +1,21 @@
 from flowcomputer.cli.ctl.views import print_details, print_status
 from flowcomputer.operation.status import status_document
+from flowcomputer.units.display import Display
 from tests.support.feed import OIL, serving
 
 
 def test_each_path_of_a_check_has_a_line_with_its_number(capsys):
     paths = [{"velocity_m_s": -0.000871}, {"velocity_m_s": 0.002}]
-    print_details("Failed.", {"run": "oil", "passed": False, "limit_m_s": 0.001, "paths": paths})
+    check = {"run": "oil", "passed": False, "limit_m_s": 0.001, "paths": paths}
+    print_details("Failed.", check, Display())
     assert capsys.readouterr().out.splitlines() == [
         "Failed.",
         "  limit: 0.001 m/s",
         "  path 1: velocity -0.000871 m/s",
         "  path 2: velocity 0.002 m/s",
     ]
+    print_details("Failed.", check, Display("us"))
+    assert "  limit: 0.00328084 ft/s" in capsys.readouterr().out
 
 
 GAS = """
@@ -47,3 +51,19 @@ def test_the_status_has_each_period_and_leads_with_what_is_sold(tmp_path, capsys
         del live["periods"]  # as from a daemon that has not been restarted since an upgrade
     print_status(status)
     assert "without edits" not in capsys.readouterr().out
+
+
+def test_a_run_with_a_net_volume_has_that_as_its_total(tmp_path, capsys):
+    lact = """
+        [run.lact]
+        meter.type = "linear"
+        fluid = { type = "petroleum", group = "crude", base_density = "40 API", viscosity = "4 cP" }
+        [run.lact.inputs]
+        volume_flow = "1 m3/s"
+        temperature = "15 degC"
+        pressure = "0 barg"
+        sediment_and_water = "1 %"
+    """
+    with serving(tmp_path, lact, cycles=6) as rig:
+        print_status(status_document(rig.snapshot, {}))
+    assert "4.95 m³ net" in capsys.readouterr().out  # 5 s, less 1 %

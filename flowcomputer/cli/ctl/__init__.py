@@ -13,6 +13,7 @@ from flowcomputer.errors import InputError
 
 if TYPE_CHECKING:
     from flowcomputer.events.command import Command, Reply
+    from flowcomputer.units.display import Display
 
 command = typer.Typer(no_args_is_help=True)
 command.add_typer(prove.command, name="prove")
@@ -49,6 +50,13 @@ def _send(context: typer.Context, request: "Command[Reply]", as_json: bool) -> "
     if as_json:
         print_json(reply)
     return reply
+
+
+def _display(context: typer.Context) -> "Display":
+    from flowcomputer.site.loader import load_settings
+    from flowcomputer.units.display import Display
+
+    return Display(load_settings(context.obj).display_units)
 
 
 def _say(text: str, as_json: bool) -> None:
@@ -192,7 +200,7 @@ def baseline(context: typer.Context, run: RunArgument, as_json: JsonOption = Fal
 
     reply = _send(context, CaptureBaseline(run), as_json)
     if not as_json:
-        print_details("The baseline is captured.", reply)
+        print_details("The baseline is captured.", reply, _display(context))
 
 
 @command.command("zero-check")
@@ -203,6 +211,7 @@ def zero_check(context: typer.Context, run: RunArgument, as_json: JsonOption = F
 
     reply = _send(context, CheckZero(run), as_json)
     if not as_json:
-        print_details(f"The zero check has {'passed' if reply['passed'] else 'failed'}.", reply)
+        heading = f"The zero check has {'passed' if reply['passed'] else 'failed'}."
+        print_details(heading, reply, _display(context))
     if not reply["passed"]:
         raise typer.Exit(1)

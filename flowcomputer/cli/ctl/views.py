@@ -12,6 +12,7 @@ from flowcomputer.units.results import (
     BASE_VOLUME,
     MASS,
     MASS_FLOW,
+    NET_BASE_VOLUME,
     RATES,
     VOLUME_FLOW,
     declared,
@@ -79,15 +80,16 @@ def _runs_table(status: Status) -> Listing:
         display = Display(status["display_units"], name in status["gas"])
         uncertainty, totals = live["uncertainty_percent"], live["totals"]["forward"]
         known = [key for key, total in totals.items() if total is not None] or [MASS.key]
-        total = declared(display.in_order(known)[0])
-        at_base = " at base" * (total is BASE_VOLUME)
+        is_net = NET_BASE_VOLUME.key in known
+        total = NET_BASE_VOLUME if is_net else declared(display.in_order(known)[0])
+        which = " net" if is_net else " at base" * (total is BASE_VOLUME)
         rows.append(
             [
                 name,
                 Styled(live["status"], STATUS_STYLES[live["status"]]),
                 *(display.text(rate.read(live), rate.kind) for rate in rates),
                 UNKNOWN if uncertainty is None else f"± {uncertainty:.2f} %",
-                display.text(totals[total.key], total.kind, 9) + at_base,
+                display.text(totals[total.key], total.kind, 9) + which,
             ]
         )
     labels = (any_gas.label(rate).lower().removesuffix(" flow") for rate in rates)
@@ -109,16 +111,17 @@ def _alarms_table(alarms: list[AlarmStatus]) -> Listing:
     return Listing.plain(("source", "alarm", "since", "state", "meaning"), rows, text_columns=5)
 
 
-def print_details(heading: str, details: Baseline | ZeroCheck) -> None:
+def print_details(heading: str, details: Baseline | ZeroCheck, display: Display) -> None:
     print(heading)
     for key, value in details.items():
         if key not in ("run", "passed", "paths"):
-            print("  " + ": ".join(_detail(key, value)))
+            print("  " + ": ".join(_detail(key, value, display)))
     for number, path in enumerate(details["paths"], 1):
-        print(f"  path {number}: {', '.join(' '.join(_detail(*item)) for item in path.items())}")
+        figures = (" ".join(_detail(key, value, display)) for key, value in path.items())
+        print(f"  path {number}: {', '.join(figures)}")
 
 
-def _detail(key: str, value: object) -> tuple[str, str]:
+def _detail(key: str, value: object, display: Display) -> tuple[str, str]:
     figure = described(key)
-    shown = Display().text(value, figure.kind) if isinstance(value, float) else str(value)
+    shown = display.text(value, figure.kind) if isinstance(value, float) else str(value)
     return figure.words, shown

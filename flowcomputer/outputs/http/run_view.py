@@ -66,8 +66,14 @@ class RunView:
         self.status: str = self._live["status"]
         by_volume = layout.optional(index, results.METER_VOLUME_FLOW)
         self._measured = results.VOLUME_FLOW if by_volume else results.MASS_FLOW
-        rates = [one.key for one in (self._measured, *results.RATES) if layout.optional(index, one)]
+        leading = (results.NET_BASE_VOLUME_FLOW, self._measured)  # net volume is what is paid for
+        rates = [one.key for one in (*leading, *results.RATES) if layout.optional(index, one)]
         self._rate, *self._other_rates = map(declared, self._display.in_order(dict.fromkeys(rates)))
+        self._amount = results.AMOUNTS[results.RATES.index(self._rate)]
+        is_metering = self._measured.read(self._live) is not None
+        is_net = self._amount is results.NET_BASE_VOLUME
+        if is_net and is_metering and self._rate.read(self._live) is None:  # the water is unknown
+            self._rate, self._other_rates[0] = self._other_rates[0], self._rate
         self._station = snapshot.site.stations.get(name)
 
     @property
@@ -95,7 +101,8 @@ class RunView:
             return text, unit, uncertainty
         # The uncertainty is that of what the meter measures.
         of = self._display.label(self._measured).lower()
-        return text, f"{unit} at base", uncertainty and f"{of} {uncertainty}"
+        which = "net" if self._rate is results.NET_BASE_VOLUME_FLOW else "at base"
+        return text, f"{unit} {which}", uncertainty and f"{of} {uncertainty}"
 
     @property
     def reasons(self) -> list[str]:
@@ -108,9 +115,8 @@ class RunView:
     def summary(self) -> Table:
         label = self._display.label
         rows = [[Cell(label(rate)), self._value(rate), short("")] for rate in self._other_rates]
-        amount, which = results.AMOUNTS[results.RATES.index(self._rate)], ""
-        if results.NET_BASE_VOLUME_FLOW in self._other_rates:  # that is what is paid for
-            amount, which = results.NET_BASE_VOLUME, ", net"
+        amount = self._amount
+        which = ", net" if amount is results.NET_BASE_VOLUME else ""
         for direction in DIRECTIONS:
             value = self._live["totals"][direction].get(amount.key)
             if value or direction == DIRECTIONS[0]:
@@ -188,7 +194,7 @@ class RunView:
         rows += [
             [Cell(f"{str(one.path[0]).capitalize()}: {one.member}"), self._value(one)]
             for one in self._results
-            if one.group and not one.is_of_a_path
+            if one.group and not one.is_of_a_path and not self._is_absent_component(one)
         ]
         return Table("Results", (), rows)
 
@@ -220,6 +226,9 @@ class RunView:
         measured = [self._inputs[name] for name, entry in inputs.items() if entry.transmitters]
         varying = {one.key for one in (*self._results, *measured) if one not in results.RATES}
         yield from (self.chart(one) for one in TRENDED if one.key in varying)
+
+    def _is_absent_component(self, result: Result) -> bool:
+        return result.group == results.COMPOSITION.key and result.read(self._live) == 0
 
     def _paths(self) -> list[str]:
         return [one.member for one in self._results if one.group == results.PATH_LOST.key]

@@ -18,6 +18,7 @@ TRENDED = (
     results.MASS_FLOW,
     results.VOLUME_FLOW,
     results.BASE_VOLUME_FLOW,
+    results.NET_BASE_VOLUME_FLOW,
     results.DP,
     results.PRESSURE,
     results.TEMPERATURE,

@@ -147,3 +147,34 @@ def test_many_runs_are_paged_and_found(tmp_path, page):
         page.goto(rig.url("events"))
         page.get_by_text("Older").tap()
         expect(page.locator("tbody tr")).to_have_count(rig.ledger.durable.seq - 100)
+
+
+def test_a_lact_run_leads_with_net_volume_and_a_gas_lists_only_its_components(tmp_path, page):
+    lact = """
+        [run.lact]
+        meter = { type = "pulse", k_factor = "8400 pulses/bbl" }
+        fluid = { type = "petroleum", group = "crude", base_density = "40 API", viscosity = "4 cP" }
+        [run.lact.inputs]
+        frequency = "700 Hz"
+        temperature = "60 degF"
+        pressure = "0 psig"
+        sediment_and_water = { source = "AT-1.water", hold = "0 s" }
+    """
+    settings = 'display_units = "us"\nbase_temperature = "60 degF"'
+    analysed = 'methane = "GC.c1", ethane = "GC.c2", propane = "GC.c3"'
+    gas = GAS.replace("inputs = {", f"inputs = {{ {analysed},")
+    with serving(tmp_path, gas + lact, settings) as rig:
+        rig.step(6, {"AT-1.water": 0.01, "GC.c1": 0.95, "GC.c2": 0.05, "GC.c3": 0.0})
+        page.goto(rig.url())
+        card = page.locator("[data-run=lact]")
+        expect(card.locator(".rate")).to_contain_text("297.000 bbl/h net")  # 300 bbl/h less 1 %
+        expect(card.locator("path")).to_have_attribute("d", re.compile(r"^M\d+ 100h0l1 0"))
+        rig.step(3, {"AT-1.water": math.nan})
+        expect(card.locator(".rate")).to_have_text(re.compile(r"300\.000 bbl/h ±"))
+        expect(row(card, "Net base volume flow")).to_contain_text("–")
+
+        page.goto(rig.url("run?name=lact"))
+        expect(row(page, "K factor")).to_contain_text("8400 pulses/bbl")
+        page.goto(rig.url("run?name=gas"))
+        expect(page.locator("tr", has_text="Composition:")).to_contain_text(["methane", "ethane"])
+        expect(page.locator("tr", has_text="Composition:")).to_have_count(2)
