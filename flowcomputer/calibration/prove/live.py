@@ -32,12 +32,16 @@ _HEADER = """\
 {known}# accuracy_class = 0.5
 {liquid}
 [[measure]]
-# id = "TANK-2000"
-# nominal_volume = "2000 L"
+# id = "TANK-1"
+# nominal_volume = "{volume}"
 # material = "stainless-steel"
-# reference_temperature = "20 degC"
+# reference_temperature = "{temperature}"
 """
-_LIQUID = '# liquid_expansion = "9.5e-4 /K"\n# liquid_compressibility = "8e-4 /MPa"\n'
+_LIQUID = '# liquid_expansion = "{}"\n# liquid_compressibility = "{}"\n'
+_EXAMPLES = {
+    "metric": ("20 degC", _LIQUID.format("9.5e-4 /K", "8e-4 /MPa")),
+    "us": ("60 degF", _LIQUID.format("5.3e-4 /degF", "5.5e-6 /psi")),
+}
 
 # What the technician reads, with its kind.
 READINGS = {
@@ -61,18 +65,19 @@ class ProvingFile:
 
     path: Path
     run_name: str
+    system: UnitSystem
     text: str | None  # None: it is new
     count: int
     has_master_meter: bool
     measures: tuple[str, ...] = ()  # the ids that are filled in
 
     @classmethod
-    def open(cls, path: Path, run_name: str) -> "ProvingFile":
+    def open(cls, path: Path, run_name: str, system: UnitSystem) -> "ProvingFile":
         """Raises InputError unless a run can be added to it."""
         if not os.access(path.parent, os.W_OK):
             raise InputError(f"{path}: its folder does not exist, or cannot be written to")
         if not path.exists():
-            return cls(path, run_name, None, 0, False)
+            return cls(path, run_name, system, None, 0, False)
         text = read_text(path)
         typed = parse_toml(text, str(path))
         if typed.get("meter") != run_name:
@@ -88,7 +93,7 @@ class ProvingFile:
         tables = typed.get("measure", [])
         tables = tables if isinstance(tables, list) else [tables]
         ids = tuple(str(t["id"]) for t in tables if isinstance(t, dict) and "id" in t)
-        return cls(path, run_name, text, len(runs) - 1, "master_meter" in typed, ids)
+        return cls(path, run_name, system, text, len(runs) - 1, "master_meter" in typed, ids)
 
     def check_measure(self, name: str) -> None:
         """Raises InputError for a measure that the file's own tables rule out."""
@@ -113,7 +118,13 @@ class ProvingFile:
         text = self.text
         if text is None:
             known = tomli_w.dumps({"meter": self.run_name, **facts})
-            text = _HEADER.format(known=known, liquid=_LIQUID * ("liquid_expansion" not in keys))
+            temperature, liquid = _EXAMPLES[self.system]
+            text = _HEADER.format(
+                known=known,
+                liquid=liquid * ("liquid_expansion" not in keys),
+                volume=kinds.VOLUME.example,
+                temperature=temperature,
+            )
         measured = {key: value for key, value in keys.items() if value is not None}
         run = tomli_w.dumps(measured, indent=2)
         run += "".join(f'# {key} = ""\n' for key in self.blanks(keys))
@@ -143,16 +154,21 @@ def timing_doubt(capture: Capture) -> str | None:
     return None
 
 
+def metered_keys(capture: Capture, like: str) -> Keys:
+    """The meter's flow and volume, in the unit of the volume `like`."""
+    volumes = Amount.parse(like, kinds.VOLUME)
+    flows = flow_unit_for(volumes)
+    return {
+        "flow": f"{flows.convert(capture['volume_flow_m3_s'] or 0.0):.6g} {flows.unit}",
+        "meter_volume": f"{volumes.convert(capture['volume_m3']):.9g} {volumes.unit}",
+    }
+
+
 def captured_keys(capture: Capture, system: UnitSystem, measure_volume: str | None) -> Keys:
     """In the site's units, but the volume and the flow in that of the tank's reading if given."""
     is_us = system == "us"
-    volumes = Amount.parse(measure_volume or ("1 bbl" if is_us else "1 L"), kinds.VOLUME)
-    flows = flow_unit_for(volumes)
-    keys: Keys = {
-        "flow": f"{flows.convert(capture['volume_flow_m3_s'] or 0.0):.6g} {flows.unit}",
-        "meter_volume": f"{volumes.convert(capture['volume_m3']):.9g} {volumes.unit}",
-        "applied_factor": round(capture["applied_factor"] or 1.0, 9),
-    }
+    keys = metered_keys(capture, measure_volume or ("1 bbl" if is_us else "1 L"))
+    keys["applied_factor"] = round(capture["applied_factor"] or 1.0, 9)
     for key, value, unit, decimals in (
         ("meter_temperature", capture["temperature_k"], "degF" if is_us else "degC", 3),
         ("meter_pressure", capture["pressure_pa"], "psia" if is_us else "kPaa", 2 if is_us else 1),

@@ -12,6 +12,7 @@ from flowcomputer.errors import InputError
 
 if TYPE_CHECKING:
     from flowcomputer.engine.readouts import Capture
+    from flowcomputer.site.site import SiteSettings
 
 command = typer.Typer(
     help="Prove a liquid meter against a tank or a master meter.",
@@ -62,7 +63,11 @@ def stop(
     from flowcomputer.calibration.prove import live
     from flowcomputer.events.commands import StopProving
     from flowcomputer.operation.client import send
+    from flowcomputer.site.loader import load_settings
+    from flowcomputer.units.kinds import examples_in
 
+    settings = load_settings(context.obj)
+    context.with_resource(examples_in(settings.display_units))
     # Whatever can be refused is refused while the run is still open.
     typed = live.typed_keys(
         {
@@ -72,7 +77,7 @@ def stop(
         }
     )
     path = file or Path(f"prove-{run}-{date.today()}.toml")
-    runs = None if discard else live.ProvingFile.open(path, run)
+    runs = None if discard else live.ProvingFile.open(path, run, settings.display_units)
     if runs and measure:
         runs.check_measure(measure)
         typed["measure"] = measure
@@ -87,7 +92,7 @@ def stop(
         print(f"The run is discarded{reason}.", file=sys.stderr)
         raise typer.Exit(0 if discard else 1)
 
-    keys, facts = _from_daemon(context.obj, run, capture, measure_volume)
+    keys, facts = _from_daemon(context.obj, settings, run, capture, measure_volume)
     keys |= typed
     doubt = live.timing_doubt(capture)
     runs.write(keys, facts, doubt)  # before any question, so that an interruption loses nothing
@@ -98,6 +103,10 @@ def stop(
         for key in runs.blanks(keys) if sys.stdin.isatty() else ():
             if answer := _ask(key):
                 keys[key] = answer
+                metered = live.metered_keys(capture, answer) if key == "measure_volume" else {}
+                if not metered.items() <= keys.items():
+                    keys |= metered
+                    print(f"In that unit, the meter read {keys['meter_volume']}.")
                 runs.write(keys, facts, doubt)
 
     missing = runs.blanks(keys)
@@ -113,18 +122,24 @@ def stop(
 
 
 def _from_daemon(
-    site_path: Path, run: str, capture: "Capture", measure_volume: str | None
+    site_path: Path,
+    settings: "SiteSettings",
+    run: str,
+    capture: "Capture",
+    measure_volume: str | None,
 ) -> tuple[dict[str, object], dict[str, object]]:
     """The keys of the run, and those that head a new file."""
     from flowcomputer.calibration.prove import live
     from flowcomputer.site.loader import load_site
+    from flowcomputer.units import kinds
+    from flowcomputer.units.display import Display
 
-    keys = live.captured_keys(capture, "metric", measure_volume)
-    facts: dict[str, object] = {"date": date.today()}
+    keys = live.captured_keys(capture, settings.display_units, measure_volume)
+    display = Display(settings.display_units)
+    atmosphere = display.text(settings.atmospheric_pressure, kinds.ABSOLUTE_PRESSURE)
+    facts: dict[str, object] = {"date": date.today(), "atmospheric_pressure": atmosphere}
     try:
         site = load_site(site_path, field=False)
-        keys = live.captured_keys(capture, site.settings.display_units, measure_volume)
-        facts["atmospheric_pressure"] = f"{site.settings.atmospheric_pressure / 1e3:.6g} kPa"
         own = site.run_named(run)
         if "pressure" in own.inputs:
             keys.setdefault("meter_pressure", None)

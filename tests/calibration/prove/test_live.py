@@ -217,3 +217,20 @@ def test_a_live_proving_takes_several_measures_and_a_preliminary_run(stand):
     assert [run["measure"] for run in runs] == ["SMALL", "SMALL", "RIGHT"]
     assert [run["error_percent"] for run in runs] == approx([2, 0.2, 0.1])
     assert result["passed"]
+
+
+def test_a_us_site_is_asked_in_its_units_and_the_meter_follows_the_tank(stand, monkeypatch):
+    answers, questions = iter(["528", "528 gal", "68 degF"]), []
+    monkeypatch.setattr("sys.stdin.isatty", lambda: True)
+    monkeypatch.setattr("builtins.input", lambda asked: questions.append(asked) or next(answers))
+    site = '[site]\ndisplay_units = "us"\natmospheric_pressure = "13.2 psia"\n'
+    stand.start(site + linear_run("a", MEASURED))
+    stand.meter(flow=[0, 2, 0])
+    done = stand.stop()
+    assert [question.split('"')[1] for question in questions] == ["500 gal", "500 gal", "60 degF"]
+    assert "In that unit, the meter read 528.344105 gal." in done.out  # 2 m3 / 3.785411784 L
+    (run,) = stand.runs
+    assert (run["meter_volume"], run["flow"]) == ("528.344105 gal", "31700.6 gal/min")
+    text = (stand.folder / "runs.toml").read_text()
+    assert 'atmospheric_pressure = "13.2 psia"' in text
+    assert not any(metric in text for metric in (' L"', "degC", "/K", "Pa"))
