@@ -11,6 +11,7 @@ from flowcomputer.events.command import EngineCommand, Outcome, TotalsCommand
 from flowcomputer.events.kinds import OldAndNew, declare_event, in_words, joined
 from flowcomputer.totals.records import Record
 from flowcomputer.units.display import Display, input_text
+from flowcomputer.units.kinds import examples_in
 from flowcomputer.units.quantities import parse_quantity
 
 if TYPE_CHECKING:  # `ctl` sends commands without loading Numba, so stages are imported late too
@@ -75,7 +76,8 @@ class Override(EngineCommand[OverrideDetails]):
         run, number = engine.run_index(self.run), None
         if self.value is not None:
             kind = engine.inputs.need(run, self.name).kind
-            number = parse_quantity(self.value, kind, engine.site.settings.atmospheric_pressure)
+            with examples_in(engine.site.settings.display_units):
+                number = parse_quantity(self.value, kind, engine.site.settings.atmospheric_pressure)
         old, measured = engine.inputs.override(run, self.name, number, engine.state)
         details: OverrideDetails = {
             "run": self.run,

@@ -34,7 +34,7 @@ from flowcomputer.site.protocols import PROTOCOLS
 from flowcomputer.site.run import Run
 from flowcomputer.site.run_reader import RunReader
 from flowcomputer.site.site import OUTPUT_TABLES, Site, SiteSettings, Station
-from flowcomputer.units.kinds import Kind
+from flowcomputer.units.kinds import Kind, examples_in
 from flowcomputer.units.quantities import STANDARD_ATMOSPHERE
 
 MAX_RUNS = 5000
@@ -98,6 +98,10 @@ class _SiteReader:
         self.found = FileProblems(name)
 
     def read(self) -> Site:
+        with examples_in(self._declared("site").get("display_units")):
+            return self._read()
+
+    def _read(self) -> Site:
         for key in self.document:
             if key not in _TABLES:
                 self.found.append(((key,), f"unknown table; {suggest(key, _TABLES)}"))

@@ -142,3 +142,9 @@ def test_the_errors_stop_at_a_hundred(tmp_path, table):
     with pytest.raises(InputError, match="more than 100 errors") as refusal:
         load_site(path)
     assert len(refusal.value.problems) == 101
+
+
+@pytest.mark.parametrize(("system", "example"), [("metric", "202.7 mm"), ("us", "4.026 in")])
+def test_examples_are_in_the_sites_units_even_if_its_own_table_is_wrong(tmp_path, system, example):
+    text = edited(('units = "metric"', f'units = "{system}"\nnonsense = 1'), ('"120 mm"', "2"))
+    assert f'bore: 2 needs a unit, such as "{example}"' in problems(tmp_path, text)
