@@ -176,6 +176,10 @@ def _trade_conditions(record: Record, basis: Basis) -> list[tuple[str, str]]:
         if value is not None:
             figure = level.conversion(settings.atmospheric_pressure).from_si(value)
             found.append((result.label, f"{fixed(figure, level.decimals + 1)} {level.unit}"))
+    for factor in (results.METER_FACTOR, CTL, results.CPL):
+        value = record["averages"].get(factor.key)
+        if value is not None:
+            found.append((factor.label, fixed(value, 6)))
     return found
 
 

@@ -276,3 +276,15 @@ def test_the_page_warns_where_averages_serve_badly_and_says_why_it_has_no_chain(
     deliver(unit.rig, -10, 1)
     close_batch(unit.rig)
     assert "no forward flow, so there is no rounded ticket" in unit.page("--batch", "T-3")
+
+
+def test_a_plain_ticket_has_its_factors_above_the_signatures(started, cli):
+    rig = started(re.sub(r"(?m)^ticket\b.*", "", SITE), water=0.0)
+    open_batch(rig)
+    deliver(rig, 100, 5, fahrenheit=60, psig=0)
+    close_batch(rig)
+    page = cli("report", rig.path, "crude", "--batch", "T-1", "--format", "ticket").out
+    signed = page[: page.index("Delivered by")]
+    assert "Closing total" in signed
+    factors = re.findall(r"(Meter factor|CTL|CPL)</dt>\s*<dd>([\d.]+)", signed)
+    assert factors == [("Meter factor", "1.001200"), ("CTL", "1.000000"), ("CPL", "1.000000")]
