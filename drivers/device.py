@@ -27,7 +27,7 @@ class PolledDevice:
         self.failures = 0  # polls in a row that the device did not answer to the end
         self.counted_failures = 0  # the failures that count towards being offline and backed off
         self.times = PollTimes(spec.poll_interval)
-        self._linear = LinearScalings.of([point.scaling for point in spec.points])
+        self._linear = LinearScalings.of(tuple(point.scaling for point in spec.points))
         self._counts = dict.fromkeys(OUTCOMES, 0)
         self._silences = 0  # polls in a row with no answer at all
         self._online = False

@@ -3,7 +3,8 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, Protocol, Self
+from functools import lru_cache
+from typing import Any, Literal, Protocol
 
 from drivers.rtd import Rtd
 
@@ -100,15 +101,16 @@ class LinearScalings:
     def __init__(self, terms: list[tuple[float, float, float, float]]) -> None:
         self._terms = terms  # each point's scale and offset, and then those of its unit
 
-    @classmethod
-    def of(cls, scalings: Sequence[Scaling]) -> Self | None:
+    @staticmethod
+    @lru_cache(maxsize=256)  # devices of one kind share it, so it stays in the processor's cache
+    def of(scalings: tuple[Scaling, ...]) -> "LinearScalings | None":
         terms = []
         for scaling in scalings:
             line = scaling.conversion.line if scaling.conversion else (1.0, 0.0)
             if line is None or scaling.loop or scaling.rtd or scaling.fault_values:
                 return None
             terms.append((scaling.scale, scaling.offset, *line))
-        return cls(terms)
+        return LinearScalings(terms)
 
     def to_si(self, numbers: Sequence[Any]) -> list[float] | None:
         """To the last bit what each `Scaling` gives. None if a point may have a fault."""

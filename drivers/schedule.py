@@ -23,7 +23,7 @@ class CycleClock:
             self.anchor = deadline
 
 
-@dataclass
+@dataclass(slots=True)
 class PollTimes:
     """One device's place in the schedule."""
 

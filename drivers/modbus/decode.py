@@ -5,7 +5,8 @@ import struct
 from array import array
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Self, get_args
+from functools import lru_cache
+from typing import get_args
 
 from drivers.modbus.plan import Read, holding_all, there_and_back
 from drivers.modbus.spec import (
@@ -263,8 +264,8 @@ class PlainDecoder:
         self._positions = [] if in_order == list(places) else list(map(in_order.index, places))
         self._swapped = order in ("BADC", "CDAB")
 
-    @classmethod
-    def of(cls, points: Sequence[ModbusPointSpec], reads: Sequence[Read]) -> Self | None:
+    @staticmethod
+    def of(points: Sequence[ModbusPointSpec], reads: Sequence[Read]) -> "PlainDecoder | None":
         places = [point.place for point in points]
         if len(reads) != 1 or reads[0].table in BIT_TABLES:
             return None
@@ -273,7 +274,7 @@ class PlainDecoder:
         if any(place.mask is not None or place.order != places[0].order for place in places):
             return None
         try:
-            return cls(places, reads[0])
+            return _shared_decoder(tuple(places), reads[0])
         except ValueError:
             return None
 
@@ -288,6 +289,10 @@ class PlainDecoder:
             if number and not MIN_MAGNITUDE < abs(number) < MAX_MAGNITUDE:
                 return None
         return [numbers[position] for position in self._positions] if self._positions else numbers
+
+
+# Devices of one kind share it, and so it stays in the processor's cache.
+_shared_decoder = lru_cache(maxsize=256)(PlainDecoder)
 
 
 def _set_bits(status: Status, bits: tuple[tuple[int, str], ...], word: int) -> str | None:

@@ -187,6 +187,12 @@ class TcpFramer(Framer):
     def find(self, request: Request) -> Reply | None:
         if not self._in_step and not self._skip_greeting():
             return None
+        stream = self.received
+        is_all = len(self._pending) == 1 and len(stream) == 9 + request.size == 6 + stream[5]
+        if is_all and stream.startswith(self._header) and stream.startswith(request.head, 6):
+            self._pending.clear()  # the usual case: just the reply, with no other to come
+            self.received = b""
+            return Reply(OK, stream[9:])
         while len(stream := self.received) >= 6:
             end = 6 + stream[5]
             if stream[2:5] != b"\0\0\0" or end < 9:

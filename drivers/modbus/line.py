@@ -10,7 +10,7 @@ import os
 import time
 from collections.abc import Awaitable, Callable
 
-from drivers.driver import PortError, Trace
+from drivers.driver import CountOutcome, PortError, Trace
 from drivers.health import CORRUPT, DISCONNECTED, TIMEOUT
 from drivers.modbus.framing import Reply, Request, framer_of
 from drivers.modbus.spec import ModbusBusSpec
@@ -96,7 +96,7 @@ class Line:
             await asyncio.sleep(wait)
             self._receive()
 
-    async def exchange(self, request: Request) -> Reply:
+    async def exchange(self, request: Request, count: CountOutcome | None = None) -> Reply:
         """A server that closes the connection after a reply is connected to again."""
         if self._closes_after_reply and not self.framer.numbered:
             await self._until_closed()
@@ -105,18 +105,23 @@ class Line:
         was_open = self._port is not None
         reply = await self._exchange(request)
         if reply.outcome == DISCONNECTED and self._replies and self.bus.host:
-            first_sent_at = reply.sent_at
-            try:
-                await self.open()
-            except PortError:
-                self.close()
-                return reply
-            await self.until_quiet()
-            reply = await self._exchange(request)
-            if was_open and not self.framer.numbered:  # this may answer the first sending
-                reply.sent_twice, reply.sent_at = True, first_sent_at
+            reply = await self._exchange_again(request, reply, was_sent=was_open)
         if not reply.consumed:
             self._recover(reply)
+        if count:
+            count(reply.outcome)
+        return reply
+
+    async def _exchange_again(self, request: Request, lost: Reply, *, was_sent: bool) -> Reply:
+        try:
+            await self.open()
+        except PortError:
+            self.close()
+            return lost
+        await self.until_quiet()
+        reply = await self._exchange(request)
+        if was_sent and not self.framer.numbered:  # this may answer the first sending
+            reply.sent_twice, reply.sent_at = True, lost.sent_at
         return reply
 
     async def _until_closed(self) -> None:

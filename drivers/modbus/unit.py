@@ -14,7 +14,7 @@ Three kinds of device break that reasoning, and each has one guard:
 - A unit ignores markers: `_resynchronise` finds that out, and then goes by its silence.
 """
 
-from collections.abc import Sequence
+from collections.abc import Awaitable, Sequence
 from copy import copy, deepcopy
 
 from drivers.driver import CountOutcome
@@ -104,11 +104,12 @@ class Unit:
         if marker != getattr(self, "_marker", None):
             self._marker, self._marker_tries, self._ignored_markers = marker, 1, 0
 
-    async def read(self, request: Request, count: CountOutcome) -> Reply:
+    def read(self, request: Request, count: CountOutcome) -> Awaitable[Reply]:
         if self._line.framer.numbered:
-            reply = await self._line.exchange(request)
-            count(reply.outcome)
-            return reply
+            return self._line.exchange(request, count)
+        return self._read_and_pair(request, count)
+
+    async def _read_and_pair(self, request: Request, count: CountOutcome) -> Reply:
         failure = await self._resynchronise(request, count)
         if failure:
             return failure

@@ -28,13 +28,13 @@ def test_all_points_in_one_step_give_what_each_scaling_gives(points):
 
 def test_tenths_of_a_degree_and_hundredths_of_a_bar_gauge_become_si():
     celsius, barg = Conversion(1.0, 273.15), Conversion(1e5, 101_325.0)
-    both = LinearScalings.of([Scaling(0.1, -50.0, celsius), Scaling(0.01, 0.0, barg)])
+    both = LinearScalings.of((Scaling(0.1, -50.0, celsius), Scaling(0.01, 0.0, barg)))
     assert both.to_si([700, 250]) == pytest.approx([293.15, 351_325.0], rel=1e-15)
 
 
 @pytest.mark.parametrize("raw", [math.nan, math.inf, None, "the device reports a failed sensor"])
 def test_a_point_without_a_value_leaves_all_to_their_own_scalings(raw):
-    assert LinearScalings.of([Scaling(1, 0)] * 2).to_si([1.0, raw]) is None
+    assert LinearScalings.of((Scaling(1, 0),) * 2).to_si([1.0, raw]) is None
 
 
 @pytest.mark.parametrize(
@@ -47,4 +47,4 @@ def test_a_point_without_a_value_leaves_all_to_their_own_scalings(raw):
     ],
 )
 def test_a_device_with_a_curve_or_a_fault_code_is_not_linear(other):
-    assert LinearScalings.of([Scaling(), other]) is None
+    assert LinearScalings.of((Scaling(), other)) is None
