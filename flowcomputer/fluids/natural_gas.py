@@ -72,10 +72,17 @@ class Gas(Model):
 
     @classmethod
     def combine(cls, models: Sequence[Self]) -> Evaluator:
+        if all(gas is models[0] for gas in models):
+            return lambda inputs, memory: models[0]._for_all_runs(inputs)
         gases = np.empty(len(models), models[0].record.dtype)
         for run, gas in enumerate(models):
             gases[run] = gas.record[0]
         return lambda inputs, memory: models[0]._evaluate(gases, inputs)
+
+    def _for_all_runs(self, inputs: Floats) -> tuple[Floats, Ints]:
+        """The kernel solves the states of one gas side by side, which is many times as fast."""
+        values, flags = self._evaluate(self.record, inputs.reshape(-1, 1, inputs.shape[2]))
+        return values.reshape(*inputs.shape[:2], len(self.outputs)), flags.reshape(inputs.shape[:2])
 
     def over(self, inputs: Floats) -> tuple[Floats, Ints]:
         values, flags = self._evaluate(self.record, inputs[:, None])

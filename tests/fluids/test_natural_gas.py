@@ -327,3 +327,20 @@ def test_a_gas_that_fails_in_one_run_leaves_the_others_alone(tmp_path):
     frame = step(engine, {"T.a": 100.0, "T.b": 300.0})
     assert "not_a_gas" in run_result(engine, frame, "a")["flags"]
     assert run_result(engine, frame, "b") == before
+
+
+@pytest.mark.parametrize("equation", ["gerg-2008", "aga8-detail"])
+def test_runs_of_one_gas_get_to_the_last_bit_what_each_gets_beside_another_gas(tmp_path, equation):
+    def model(ethane):
+        fluid = composed({"C1": 92 - ethane, "C2": ethane, "C3": 8}) + f', equation = "{equation}"'
+        site = load(tmp_path, run_text(ORIFICE, fluid))
+        (run,) = site.runs.values()
+        return run.fluid.model(site.settings, run.inputs)
+
+    gas, other = model(10), model(4)
+    states = np.random.default_rng(1).uniform((1e5, 200), (150e5, 350), (3, 41, 2))
+    states[1, 7] = np.nan
+    values, flags = NaturalGas.combine([gas] * 40)(states[:, :40], None)
+    own_values, own_flags = NaturalGas.combine([*[gas] * 40, other])(states, None)
+    assert np.array_equal(values, own_values[:, :40], equal_nan=True)
+    assert np.array_equal(flags, own_flags[:, :40]) and len(np.unique(flags)) > 1
