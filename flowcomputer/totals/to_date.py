@@ -136,16 +136,21 @@ class _NamedPeriod:
     def _closed_totals(self) -> list[PeriodTotal | None]:
         return [self._new_total(row) for row in range(len(self.amounts))]
 
+    @cached_property
+    def _rows(self) -> list[tuple[list[list[float]], float, bool]]:
+        columns = self.amounts, self.missing_time, self.partial
+        return list(zip(*(column.tolist() for column in columns), strict=True))
+
     def _new_total(self, row: int) -> PeriodTotal | None:
-        missing_time = self.missing_time.item(row)
+        amounts, missing_time, partial = self._rows[row]
         if not missing_time >= 0:
             return None
         return {
             "start": self.labels[0],
             "end": self.labels[1],
-            "partial": self.partial.item(row),
+            "partial": partial,
             "missing_time_s": missing_time,
-            **by_direction(self.amounts[row].tolist()),
+            **by_direction(amounts),
         }
 
 
