@@ -81,7 +81,7 @@ class Gas(Model):
 
     def _for_all_runs(self, inputs: Floats) -> tuple[Floats, Ints]:
         """The kernel solves the states of one gas side by side, which is many times as fast."""
-        values, flags = self._evaluate(self.record, inputs.reshape(-1, 1, inputs.shape[2]))
+        values, flags = self.over(inputs.reshape(-1, inputs.shape[2]))
         return values.reshape(*inputs.shape[:2], len(self.outputs)), flags.reshape(inputs.shape[:2])
 
     def over(self, inputs: Floats) -> tuple[Floats, Ints]:
