@@ -16,7 +16,6 @@ from flowcomputer.outputs.feed import Feed, Histogram, Snapshot
 from flowcomputer.outputs.prometheus.device_metrics import device_pieces
 from flowcomputer.outputs.prometheus.names import PREFIX
 from flowcomputer.outputs.prometheus.run_metrics import RunMetrics
-from flowcomputer.site.site import OUTPUT_TABLES
 from flowcomputer.version import __version__, software_checksum
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
@@ -134,7 +133,7 @@ class _DaemonCollector(Collector):
 
     def _outputs(self) -> Iterator[Metric]:
         site, faults = self.snapshot.site, self.feed.faults.copy()
-        servers = [name for name in OUTPUT_TABLES if hasattr(getattr(site, name), "listen")]
+        servers = [name for name, table in site.outputs.items() if hasattr(table, "listen")]
         listening = (({"output": name}, not faults.get(name)) for name in servers)
         yield self._family("output_listening", "1 while a server has no fault", listening)
         connected = (({"output": name}, not faults[name]) for name in faults if name not in servers)
