@@ -101,6 +101,8 @@ class _Meter:
                 " only a part of its time, and without its raw inputs there is no telling when;"
                 " let the span cover all of it or none"
             )
+        typical = {way: self._in_one_direction(record, way) for way in DIRECTIONS}
+        as_stored = {way: self._rates(typical[way], (), way) for way in DIRECTIONS}
         for piece in pairwise([low, *(t for t in self._bounds if low < t < high), high]):
             before, after = (
                 tuple(c for c in corrections if c.start < piece[1] <= c.end)
@@ -109,8 +111,8 @@ class _Meter:
             share = (piece[1] - piece[0]) / (end - start)
             changes, without_net, sums = [], 0.0, {}
             for way in DIRECTIONS:
-                typical = self._in_one_direction(record, way)
-                stored, old, new = (self._rates(typical, one, way) for one in ((), before, after))
+                stored = as_stored[way]
+                old, new = (self._rates(typical[way], one, way) for one in (before, after))
                 changes.append(_change(record[way], stored, old, new, share))
                 if way == "forward":  # a ticket's weighted sums change in their own ratios too
                     ticket = _change(dict(weighted_sums(record)), stored, old, new, share)
